@@ -1,0 +1,55 @@
+"""Abundance indices from fisheries surveys, with honest uncertainty.
+
+The public API is the names in `__all__`. Each is imported on first use, so that importing pysvy
+does not wait for SciPy, pandas or Altair.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pysvy import datasets, plots, simulate, teaching
+    from pysvy._errors import InputError, SurveyWarning
+    from pysvy.design import stratified_index
+    from pysvy.index import Index
+    from pysvy.inference.mesh import Mesh
+    from pysvy.io import read_table
+    from pysvy.spatial import fit_spatial
+
+_HOMES = {
+    "Index": "index",
+    "InputError": "_errors",
+    "Mesh": "inference.mesh",
+    "SurveyWarning": "_errors",
+    "fit_spatial": "spatial",
+    "read_table": "io",
+    "stratified_index": "design",
+}
+
+__all__ = [
+    "Index",
+    "InputError",
+    "Mesh",
+    "SurveyWarning",
+    "datasets",
+    "fit_spatial",
+    "plots",
+    "read_table",
+    "simulate",
+    "stratified_index",
+    "teaching",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("pysvy")
+    if name in _HOMES:
+        return getattr(import_module(f"pysvy.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"pysvy.{name}")
+    raise AttributeError(f"module 'pysvy' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,40 @@
+"""Threads, progress bars and seeds for calls into the Rust kernels."""
+
+import secrets
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from pysvy._core import Runner
+from pysvy._errors import check_whole
+
+# Quicker work shows no progress bar.
+_QUIET_SECONDS = 2
+
+
+def runner(threads: int | None = None, progress: Any = None) -> Runner:
+    """A pool of `threads` threads, or one for each core."""
+    return Runner(None if threads is None else check_whole("threads", threads, 1, 1024), progress)
+
+
+def progress_bar(label: str, unit: str, total: int | None = None) -> Any:
+    with warnings.catch_warnings():
+        # Without ipywidgets, tqdm warns and then falls back to a text bar, which is fine.
+        warnings.simplefilter("ignore")
+        from tqdm.auto import tqdm
+
+    return tqdm(desc=label, unit=f" {unit}", total=total, delay=_QUIET_SECONDS, leave=False)
+
+
+@contextmanager
+def running(
+    threads: int | None, label: str, unit: str, total: int | None = None
+) -> Iterator[Runner]:
+    """A runner whose kernels report to a progress bar."""
+    with progress_bar(label, unit, total) as bar:
+        yield runner(threads, bar.update)
+
+
+def chosen_seed(seed: int | None) -> int:
+    return secrets.randbits(63) if seed is None else check_whole("seed", seed, 0)

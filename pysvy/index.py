@@ -1,0 +1,74 @@
+"""The result that every method ends in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pysvy._display import Summarised, titled
+from pysvy._errors import InputError
+from pysvy._types import Chart, Floats, TableLike
+
+__all__ = ["Index"]
+
+# The 97.5th percentile of the standard normal distribution. All intervals are 95%.
+Z95 = 1.959963984540054
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Index(Summarised):
+    """Abundance by time and category, with standard errors and 95% intervals.
+
+    Attributes:
+        table: Columns `time, category, estimate, se, log_se, lower, upper`. `log_se` is the SD of
+            the log index. Units follow the input. What cannot be estimated is null.
+        method: How the index was made.
+        notes: What was done about awkward data.
+        simulated: Whether the data were simulated.
+        replicates: Bootstrap replicates or posterior draws, where the method has them: one row
+            for each, with a column for each row of `table`.
+    """
+
+    table: pl.DataFrame
+    method: str = "Index"
+    notes: tuple[str, ...] = ()
+    simulated: bool = False
+    replicates: Floats | None = None
+
+    def covariance(self, *, log: bool = False) -> Floats:
+        """The covariance between the rows of `table`, or of their logs, from the replicates."""
+        if self.replicates is None:
+            raise InputError("This index has no replicates. Make it again with replicates=1000.")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = np.log(self.replicates) if log else self.replicates
+            return np.atleast_2d(np.cov(values, rowvar=False))
+
+    def plot(self, *, truth: TableLike | None = None, units: str | None = None) -> Chart:
+        """The estimates and their intervals. `truth` has columns `time` and `truth`."""
+        from pysvy.plots import compare
+
+        return compare({self.method: self}, truth=truth, units=units)
+
+    def _summary(self) -> tuple[str, Sequence[str], pl.DataFrame]:
+        return titled(self.method, self.simulated), self.notes, self.table
+
+
+def index_table(
+    time: Any,
+    category: Any,
+    estimate: Floats,
+    se: Floats,
+    *,
+    log_se: Floats | None = None,
+    interval: tuple[Floats, Floats] | None = None,
+) -> pl.DataFrame:
+    """`Index.table`. By default `log_se` is se / estimate, and the interval is lognormal."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        log_se = se / estimate if log_se is None else log_se
+        factor = np.where(se == 0, 1, np.exp(Z95 * log_se))
+        lower, upper = interval or (estimate / factor, estimate * factor)
+    numbers = {"estimate": estimate, "se": se, "log_se": log_se, "lower": lower, "upper": upper}
+    table = pl.DataFrame({"time": time, "category": category, **numbers})
+    return table.with_columns(pl.col("category").cast(pl.String), pl.col(*numbers).fill_nan(None))

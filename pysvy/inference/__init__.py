@@ -1,0 +1,1 @@
+"""The machinery that the methods share. Only `Mesh` and `Checks` are public."""

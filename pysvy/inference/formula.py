@@ -1,0 +1,148 @@
+"""Formulas to design matrices, with no row dropped and no level guessed."""
+
+import re
+import warnings
+from typing import Any
+
+import formulaic
+import numpy as np
+import pandas as pd
+import polars as pl
+from formulaic.errors import DataMismatchWarning, FormulaicError
+from scipy import linalg, sparse
+
+from pysvy._errors import InputError, listing
+from pysvy._types import Flags, Floats, Sparse
+from pysvy.inference.expressions import columns_in, functions
+from pysvy.io.table import Table, rows_text
+
+
+def split_formula(formula: object) -> tuple[str, str]:
+    """The response's column, which may be empty, and the right-hand side."""
+    if not isinstance(formula, str) or formula.count("~") > 1:
+        raise InputError(f"{formula!r} is not a formula. Write one like 'density ~ 0 + C(year)'.")
+    response, _, terms = formula.rpartition("~")
+    return response.strip().strip("`"), terms.strip()
+
+
+class Terms:
+    """The right-hand side of a formula, with the levels and scalings of the data it was made on.
+
+    Attributes:
+        columns: The table's columns that it reads.
+        names: The name of each coefficient.
+        matrix: The design matrix of that data.
+    """
+
+    def __init__(self, text: str, table: Table) -> None:
+        self.text = text
+        try:
+            formula: Any = formulaic.Formula(text)
+        except (FormulaicError, SyntaxError) as error:
+            raise InputError(f"Cannot read the formula {text!r}: {_first_line(error)}") from None
+        if not isinstance(formula, formulaic.SimpleFormula):
+            raise InputError(f"The formula {text!r} has several parts. Join its terms with +.")
+        reads: dict[str, list[str]] = {}
+        for factor in (factor for term in formula for factor in term.factors):
+            if factor.eval_method.value == "python":
+                reads[factor.expr] = columns_in(factor.expr)
+            elif factor.eval_method.value == "lookup":
+                reads[factor.expr] = [factor.expr]
+        self.columns = list(dict.fromkeys(name for names in reads.values() for name in names))
+        declared = {m[1] for expr in reads if (m := re.fullmatch(r"C\(`?([^`,()]+)`?(,.*)?\)", expr))}
+        self._factors = {
+            name: table.labels(name).unique().sort()
+            for name in self.columns
+            if name in declared or _is_text(table, name)
+        }
+        self._spec = formula
+        self.matrix: Sparse = self.build(table)
+
+    def check(self, table: Table, skip: str | None = None) -> None:
+        """Raise unless the table has usable values in every column but `skip`."""
+        for name in self.columns:
+            if name != skip:
+                self._column(table, name)
+
+    def unseen(self, column: str, values: pl.Series) -> list[Any]:
+        """The values of a factor that have no coefficient."""
+        if column not in self._factors:
+            return []
+        return sorted(set(values.unique()) - set(self._factors[column]))
+
+    def _column(self, table: Table, name: str) -> Any:
+        if name not in self._factors:
+            return table.numbers(name)
+        values, levels = table.labels(name), self._factors[name]
+        known = values.cast(pl.String).is_in(levels.cast(pl.String).implode())
+        remedy = f"The fit knows {listing(levels, 20)}. Use one of those."
+        table.reject(~known, name, "has a level that the fit never saw", remedy)
+        return values.cast(levels.dtype).to_numpy()
+
+    def build(self, table: Table, *, whole: bool = True) -> Sparse:
+        """The design matrix of a table. Unless it is `whole`, errors name no rows."""
+        data = {name: self._column(table, name) for name in self.columns}
+        frame = pd.DataFrame(data, index=range(len(table)))
+        try:
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("error", DataMismatchWarning)
+                built: Any = formulaic.model_matrix(
+                    self._spec, frame, context=functions(), output="sparse", na_action="ignore"
+                )
+        except (FormulaicError, DataMismatchWarning, ValueError, TypeError) as error:
+            raise InputError(
+                f"Cannot evaluate {self.text!r} on {table.name}: {_first_line(error)}"
+            ) from None
+        self._spec = built.model_spec
+        self.names: list[str] = list(self._spec.column_names)
+        matrix = sparse.csr_array(built.__wrapped__, dtype=float)
+        matrix.sort_indices()
+        broken = ~np.isfinite(matrix.data)
+        if broken.any():
+            rows, columns = (axis[broken] for axis in matrix.tocoo().coords)
+            place = f" in {rows_text(np.unique(rows))}" if whole else ""
+            raise InputError(
+                f"The term {self.names[columns[0]]} is missing or infinite for {table.name}"
+                f"{place}. Look for the log of zero or of a negative value."
+            )
+        return matrix
+
+    def check_rank(self, rows: Flags | None = None, among: str = "") -> None:
+        """Raise if some terms are collinear, in all rows or in those given."""
+        dense = (self.matrix if rows is None else self.matrix[rows]).toarray()
+        tied = collinear(dense)
+        if len(tied) == 1:
+            raise InputError(
+                f"The term {self.names[tied[0]]} is zero in every row{among}, so it cannot be "
+                "estimated. Remove it, or merge that level with another."
+            )
+        if tied:
+            raise InputError(
+                f"The terms {listing((self.names[j] for j in tied), 40)} are collinear{among}: "
+                "each is a combination of the others. Remove one from the formula."
+            )
+
+
+def collinear(matrix: Floats) -> list[int]:
+    """The first set of columns that are linearly dependent, or none."""
+    norms = np.linalg.norm(matrix, axis=0)
+    if not norms.all():
+        return [int(np.argmin(norms))]
+    triangle = np.linalg.qr(matrix / norms, mode="r")
+    for j in range(matrix.shape[1]):
+        if j >= len(triangle) or abs(triangle[j, j]) < 1e-7:
+            weights = linalg.solve_triangular(triangle[:j, :j], triangle[:j, j])
+            return [*np.flatnonzero(abs(weights) > 1e-5).tolist(), j]
+    return []
+
+
+def _is_text(table: Table, name: str) -> bool:
+    """Whether a column is a factor. Text that is mostly numbers is numbers with typing errors."""
+    series = table.raw(name)
+    if series.dtype != pl.String:
+        return series.dtype == pl.Boolean
+    return 2 * series.cast(pl.Float64, strict=False).count() <= series.count()
+
+
+def _first_line(error: Exception) -> str:
+    return (str(error).splitlines() or [type(error).__name__])[0]

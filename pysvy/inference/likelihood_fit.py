@@ -1,0 +1,116 @@
+"""A maximum of a likelihood: its covariance, and verdicts on it."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from pysvy._errors import listing
+from pysvy._types import Flags, Floats
+from pysvy.inference.checks import Verdict
+from pysvy.inference.parameters import SCALES, Parameters
+
+# The largest distance to the maximum, in standard errors, that counts as converged.
+_CONVERGED = 0.01
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """The gradient and Hessian are those of minus the log-likelihood, on the working scales.
+
+    Attributes:
+        inert: Parameters that have stopped mattering, such as the range of a field with no SD.
+    """
+
+    parameters: Parameters
+    values: Floats
+    log_likelihood: float
+    gradient: Floats
+    hessian: Floats
+    inert: Collection[int] = field(default=())
+
+    @cached_property
+    def _at_bound(self) -> Flags:
+        lower, upper = self.parameters.bounds.T
+        return (self.values <= lower) | (self.values >= upper)
+
+    @cached_property
+    def free(self) -> Flags:
+        """The parameters that have a standard error."""
+        return ~self._at_bound & ~np.isin(np.arange(len(self.values)), list(self.inert))
+
+    @property
+    def count(self) -> int:
+        """The number of estimated parameters."""
+        return sum(parameter.lower < parameter.upper for parameter in self.parameters)
+
+    @cached_property
+    def _spectrum(self) -> tuple[Floats, Floats, Floats]:
+        """The free Hessian's scales, and its eigenvalues and vectors at a unit diagonal."""
+        hessian = self.hessian[np.ix_(self.free, self.free)]
+        scale = np.sqrt(abs(np.diag(hessian)).clip(1e-100))
+        return scale, *np.linalg.eigh(hessian / np.outer(scale, scale))
+
+    @property
+    def definite(self) -> bool:
+        return bool((self._spectrum[1] > 1e-14).all())
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Zero for parameters that are not free, and NaN if the curvature gives none."""
+        scale, sizes, vectors = self._spectrum
+        covariance = np.zeros_like(self.hessian)
+        scaled = vectors / scale[:, None]
+        inverse = (scaled / sizes) @ scaled.T if self.definite else np.nan
+        covariance[np.ix_(self.free, self.free)] = inverse
+        return covariance
+
+    def rows(self) -> list[tuple[str, str, str, float, float]]:
+        """For `parameter_table`."""
+        errors = np.where(self.free, np.sqrt(np.diag(self.covariance)), np.nan)
+        columns = zip(self.parameters, self.values, errors, strict=True)
+        return [(p.component, p.term, p.scale, value, se) for p, value, se in columns]
+
+    def verdicts(self) -> list[Verdict]:
+        return [self._gradient_verdict(), self._curvature_verdict(), self._bounds_verdict()]
+
+    def _gradient_verdict(self) -> Verdict:
+        scale, sizes, vectors = self._spectrum
+        along = vectors.T @ (self.gradient[self.free] / scale)
+        distance = np.sqrt(np.sum(along**2 / abs(sizes).clip(1e-14)))
+        near = distance < _CONVERGED
+        amount = f"Within {_CONVERGED}" if near else f"Stopped {distance:.2g}"
+        return Verdict(
+            "gradient",
+            near,
+            f"{amount} standard errors {'of' if near else 'short of'} the maximum.",
+            "Simplify the model: drop a weak term or field, or centre and scale the covariates.",
+        )
+
+    def _curvature_verdict(self) -> Verdict:
+        if self.definite:
+            return Verdict("curvature", True, "The likelihood falls in every direction.")
+        weights = abs(self._spectrum[2][:, 0])
+        flat = np.flatnonzero(self.free)[weights > 0.3 * weights.max()]
+        return Verdict(
+            "curvature",
+            False,
+            f"The data do not determine {listing(self.parameters[j].label for j in flat)}, so "
+            "there are no standard errors.",
+            "Remove that term or field, or try a simpler family.",
+        )
+
+    def _bounds_verdict(self) -> Verdict:
+        stuck = [
+            f"{p.label} = {SCALES[p.scale][0](self.values[j]):.3g}"
+            for j, p in enumerate(self.parameters)
+            if self._at_bound[j] and p.lower < p.upper and j not in self.inert
+        ]
+        return Verdict(
+            "bounds",
+            not stuck,
+            f"At a limit: {listing(stuck)}." if stuck else "No parameter is at a limit.",
+            "Use the simpler model that the limit stands for, such as 'poisson' for a huge size "
+            "or 'rw' for a rho near 1.",
+        )

@@ -1,0 +1,185 @@
+"""The triangular mesh that carries a random field."""
+
+from collections.abc import Sequence
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from pysvy import _core
+from pysvy._display import Summarised
+from pysvy._errors import InputError, check_positive, check_whole
+from pysvy._runtime import runner
+from pysvy._types import Chart, Floats, Integers, Sparse, TableLike
+from pysvy.inference import positions as where
+from pysvy.io.table import Table, rows_text
+
+__all__ = ["Mesh"]
+
+FEWEST_KNOTS = 20
+_MOST_KNOTS = 100_000
+
+
+class Mesh(Summarised):
+    """Triangles in km. A field has a value at each vertex, or knot, and is linear in between.
+
+    Args:
+        vertices: An array of shape (knots, 2), or a table with columns `x` and `y`.
+        triangles: An array or table with three columns of vertex numbers, counted from 0.
+        crs: The projection of the vertices, such as `"EPSG:32602"`. With it, tables may give
+            `lon` and `lat`, and maps have a coastline. Vertices are km whatever its own unit.
+    """
+
+    def __init__(self, vertices: Any, triangles: Any, *, crs: str | None = None) -> None:
+        self.vertices: Floats = _matrix(vertices, "vertices", 2)
+        corners = _matrix(triangles, "triangles", 3)
+        wrong = np.flatnonzero(~((corners >= 0) & (corners < 2**31) & (corners % 1 == 0)).all(1))
+        if wrong.size:
+            raise InputError(
+                f"triangles holds something other than a vertex number in {rows_text(wrong)}. "
+                "Use whole numbers, counted from 0."
+            )
+        check_whole("The number of vertices", len(self.vertices), 3, 2 * _MOST_KNOTS)
+        self.triangles: Integers = corners.astype(np.int64)
+        # Sorted corners give the ascending columns that sparse rows need.
+        self._corners = np.sort(self.triangles, axis=1)
+        try:
+            self._core = _core.Mesh(runner(1), self.vertices, self._corners.astype(np.uintp))
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        where.check_km(self.vertices, "vertices")
+        self.crs = None if crs is None else str(crs)
+        if self.crs is not None:
+            where.transformer(self.crs)
+        self.vertices.flags.writeable = self.triangles.flags.writeable = False
+
+    @classmethod
+    def around(
+        cls,
+        samples: TableLike,
+        knots: int = 200,
+        *,
+        margin: float | None = None,
+        crs: str | None = None,
+    ) -> "Mesh":
+        """An even mesh over the samples, with coarser triangles in an outer margin.
+
+        Args:
+            samples: A table with `x` and `y` in km, or else `lon` and `lat` in degrees.
+            knots: About how many vertices the mesh has, margin included.
+            margin: Its width in km; by default 15% of the samples' extent. A field's variance is
+                too high near the mesh's edge, and the margin keeps that away from the data.
+            crs: The projection. Degrees default to an equal-area one centred on the samples.
+        """
+        from pysvy.inference.meshing import triangulate_around
+
+        table = Table.of(samples, "samples")
+        knots = check_whole("knots", knots, FEWEST_KNOTS, _MOST_KNOTS)
+        if crs is None and not table.has("x", "y") and table.has("lon", "lat"):
+            crs = where.local_crs(where.degrees(table))
+        points = where.positions(table, None if crs is None else str(crs))
+        where.check_km(points, table.name)
+        extent = where.extent(points)
+        if extent < 1e-6:
+            raise InputError(f"All of {table.name} is at one position. A mesh needs several.")
+        margin = 0.15 * extent if margin is None else check_positive("margin", margin)
+        if not 0.001 * extent <= margin <= 10 * extent:
+            raise InputError(
+                f"margin={margin:g} km is out of scale with samples that span {extent:,.4g} km. "
+                f"Try {0.15 * extent:.3g}."
+            )
+        return cls(*triangulate_around(points, knots, margin), crs=crs)
+
+    @property
+    def knots(self) -> int:
+        return len(self.vertices)
+
+    def positions(self, table: TableLike) -> Floats:
+        """A table's positions in this mesh's km, as an array of shape (rows, 2)."""
+        return where.positions(Table.of(table, "table"), self.crs)
+
+    def interpolation(self, table: TableLike) -> Sparse:
+        """The sparse matrix A that takes values at the knots to a table's positions."""
+        corners, weights = self._locate(Table.of(table, "table"))
+        return fixed_width_rows(corners, weights, self.knots)
+
+    def finite_elements(self) -> tuple[Sparse, Sparse]:
+        """The lumped mass matrix C and the stiffness matrix G, both sparse."""
+        mass, (rows, columns, values) = self._core.elements(runner(1))
+        lower = sparse.csr_array((values, (rows.astype(int), columns.astype(int))))
+        return sparse.diags_array(mass).tocsr(), (lower + sparse.tril(lower, -1).T).tocsr()
+
+    def plot(self, samples: TableLike | None = None) -> Chart:
+        """The triangles, with the samples if they are given."""
+        from pysvy.plots.maps import mesh_map
+
+        return mesh_map(self, None if samples is None else Table.of(samples, "samples"))
+
+    def _locate(self, table: Table) -> tuple[Integers, Floats]:
+        """The three knots around each row, and their weights."""
+        points = where.positions(table, self.crs)
+        found, weights = self._core.locate(runner(1), points)
+        outside = np.flatnonzero(found < 0)
+        if outside.size:
+            x, y = points[outside[0]]
+            (left, bottom), (right, top) = self.vertices.min(axis=0), self.vertices.max(axis=0)
+            raise InputError(
+                f"{table.name} is outside the mesh in {rows_text(outside)}. The first is at "
+                f"x={x:,.6g}, y={y:,.6g}, and the mesh spans x={left:,.0f} to {right:,.0f} km, "
+                f"y={bottom:,.0f} to {top:,.0f} km. {self._remedy(table, points, outside)}"
+            )
+        return self._corners[found], weights
+
+    def _remedy(self, table: Table, points: Floats, outside: Integers) -> str:
+        if len(outside) > len(points) / 2 and not (self.crs and table.has("lon", "lat")):
+            if (self._core.locate(runner(1), points / 1000)[0] >= 0).mean() > 0.5 and (
+                abs(points).max() > 360
+            ):
+                return "x and y look like metres. Divide them by 1000."
+            if where.could_be_degrees(points):
+                return "x and y look like degrees. Give km, or call the columns lon and lat."
+        return "Correct those positions, or make the mesh again with a larger margin=."
+
+    def _spacing(self, corners: Integers) -> float:
+        """The median side of the given triangles."""
+        points = self.vertices[corners]
+        return float(np.median(np.linalg.norm(points - np.roll(points, 1, axis=1), axis=2)))
+
+    def _summary(self) -> tuple[str, Sequence[str], None]:
+        heading = f"Mesh of {self.knots:,} knots and {len(self.triangles):,} triangles"
+        lines = [f"Median edge: {self._spacing(self.triangles):.3g} km"]
+        return heading, lines + [f"Projection: {self.crs}"] * (self.crs is not None), None
+
+
+def check_mesh(mesh: object) -> Mesh:
+    """A mesh that is fine enough to fit a field on."""
+    if not isinstance(mesh, Mesh):
+        raise InputError("A random field needs mesh=. Make one with sv.Mesh.around(samples).")
+    if mesh.knots < FEWEST_KNOTS / 2:
+        raise InputError(
+            f"The mesh has only {mesh.knots} vertices, too few to carry a random field. "
+            "Make a finer one with sv.Mesh.around(samples, knots=200)."
+        )
+    return mesh
+
+
+def fixed_width_rows(columns: Integers, values: Floats, width: int) -> Sparse:
+    """A sparse matrix with the same number of entries in each row. Zeros stay stored."""
+    starts = np.arange(len(columns) + 1) * columns.shape[1]
+    return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(len(columns), width))
+
+
+def _matrix(given: Any, argument: str, width: int) -> Floats:
+    if isinstance(given, str | PathLike | pl.DataFrame) or hasattr(given, "columns"):
+        table = Table.of(given, argument)
+        names = ["x", "y"] if width == 2 and table.has("x", "y") else table.frame.columns
+        given = np.column_stack([table.numbers(name) for name in names])
+    try:
+        matrix = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
+    if matrix.ndim != 2 or matrix.shape[1] != width:
+        raise InputError(f"{argument} must be an array or table of numbers with {width} columns.")
+    return matrix

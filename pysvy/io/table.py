@@ -1,0 +1,144 @@
+"""A user's table, with checked access to its columns."""
+
+import sys
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pysvy._errors import InputError, check_positive, listing, suggestion
+from pysvy._types import Flags, Floats, TableLike
+from pysvy.io.files import read_table
+
+
+@dataclass(frozen=True)
+class Table:
+    frame: pl.DataFrame
+    # The argument or file, for messages.
+    name: str
+
+    @classmethod
+    def of(cls, source: TableLike, argument: str) -> "Table":
+        pandas = sys.modules.get("pandas")
+        if isinstance(source, pl.DataFrame):
+            table = cls(source, argument)
+        elif isinstance(source, str | PathLike):
+            table = cls(read_table(source), f"{argument} ({source})")
+        elif pandas and isinstance(source, pandas.DataFrame):
+            table = cls(from_pandas(source, argument), argument)
+        else:
+            raise InputError(
+                f"{argument} must be a polars or pandas DataFrame, or the path of a file, "
+                f"not {type(source).__name__}."
+            )
+        if table.frame.is_empty():
+            raise InputError(f"{table.name} has no rows. Check the file or filter that made it.")
+        return table
+
+    def __len__(self) -> int:
+        return self.frame.height
+
+    @property
+    def simulated(self) -> bool:
+        """Tables from `pysvy.simulate` carry a column `simulated`, which results repeat."""
+        flag = self.frame.get_column("simulated", default=None)
+        return flag is not None and flag.dtype == pl.Boolean and bool(flag.any())
+
+    def find(self, column: str) -> str | None:
+        """The column of this name, in this or else in one other letter case."""
+        if column in self.frame.columns:
+            return column
+        alike = [name for name in self.frame.columns if name.casefold() == str(column).casefold()]
+        return alike[0] if len(alike) == 1 else None
+
+    def has(self, *columns: str) -> bool:
+        return all(self.find(column) is not None for column in columns)
+
+    def raw(self, column: str) -> pl.Series:
+        """A column as it is, but with NaN as missing and categories as text."""
+        found = self.find(column)
+        if found is None:
+            raise InputError(
+                f"{self.name} has no column {column!r}.{suggestion(column, self.frame.columns)} "
+                f"Its columns are {listing(self.frame.columns, 30)}."
+            )
+        series = self.frame[found].alias(column)
+        if series.dtype in (pl.Categorical, pl.Enum):
+            return series.cast(pl.String)
+        return series.fill_nan(None) if series.dtype.is_float() else series
+
+    def reject(self, bad: Flags | pl.Series, column: str, problem: str, remedy: str) -> None:
+        """Raise if any row is bad, naming the rows."""
+        rows = np.flatnonzero(np.asarray(bad))
+        if rows.size:
+            value = self.raw(column)[int(rows[0])]
+            shown = "" if value is None else f" The first is {value!r}."
+            raise InputError(
+                f"Column {column!r} of {self.name} {problem} in {rows_text(rows)}.{shown} {remedy}"
+            )
+
+    def labels(self, column: str) -> pl.Series:
+        """A complete column of any type. Whole numbers stored as floats become integers."""
+        series = self.raw(column)
+        self.reject(series.is_null(), column, "is missing", "Fill in or remove those rows.")
+        if series.dtype.is_numeric():
+            values = self.numbers(column)
+            if series.dtype.is_integer() or ((values % 1 == 0) & (abs(values) < 2**53)).all():
+                return series.cast(pl.Int64)
+        return series
+
+    def numbers(self, column: str, *, missing: bool = False) -> Floats:
+        """A column of finite numbers. With `missing`, gaps are allowed and come as NaN."""
+        series = self.raw(column)
+        if not missing:
+            self.reject(series.is_null(), column, "is missing", "Fill in or remove those rows.")
+        if series.dtype.is_temporal() or series.dtype.is_nested() or series.dtype == pl.Object:
+            raise InputError(
+                f"Column {column!r} of {self.name} holds {series.dtype}. Convert it to numbers."
+            )
+        parsed = series.cast(pl.Float64, strict=False).fill_nan(None)
+        unreadable = parsed.is_null() & series.is_not_null()
+        self.reject(unreadable, column, "is not a number", "Correct those values.")
+        values = parsed.to_numpy(writable=True)
+        self.reject(np.isinf(values), column, "is infinite", "Correct or remove those rows.")
+        return values
+
+    def amounts(self, column: str, *, counts: bool = False, missing: bool = False) -> Floats:
+        """A column that cannot be negative, such as a catch."""
+        values = self.numbers(column, missing=missing)
+        remedy = "If that is a code for a missing value, remove those rows; else correct them."
+        self.reject(values < 0, column, "is negative", remedy)
+        if counts:
+            remedy = "Counts must be whole: give the number caught, with effort as an offset."
+            self.reject(values % 1 > 0, column, "is not a whole number", remedy)
+        return values
+
+    def sizes(self, argument: str, given: str | float) -> Floats:
+        """Areas or efforts, from a column or as one number for all rows."""
+        if isinstance(given, str):
+            return self.amounts(given)
+        return np.full(len(self), check_positive(argument, given))
+
+
+def rows_text(rows: Any) -> str:
+    if len(rows) == 1:
+        return f"row {rows[0]} (counting from 0)"
+    return f"{len(rows):,} rows ({listing(rows, 5)}, counting from 0)"
+
+
+def from_pandas(frame: Any, name: str) -> pl.DataFrame:
+    """Convert column by column, which does not need pyarrow."""
+    names = [str(column) for column in frame.columns]
+    repeated = {column for column in names if names.count(column) > 1}
+    if repeated:
+        raise InputError(f"{name} has several columns called {listing(repeated)}. Rename them.")
+    columns = []
+    for column, (_, series) in zip(names, frame.items(), strict=True):
+        if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf":
+            columns.append(pl.Series(column, series.to_numpy(), nan_to_null=True))
+        else:
+            values = series.astype(object).where(series.notna(), None).tolist()
+            columns.append(pl.Series(column, values, strict=False))
+    return pl.DataFrame(columns)

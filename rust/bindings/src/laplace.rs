@@ -1,0 +1,203 @@
+//! Likelihoods, latent Gaussian models and their posteriors.
+
+use crate::arrays::{self, Matrix, NewMatrix, NewVector, Vector};
+use crate::mesh::Mesh;
+use crate::runner::{Runner, raise};
+use crate::sparse::each_row;
+use numpy::PyArray1;
+use pyo3::prelude::*;
+use pysvy_core::laplace::{self, Design};
+use pysvy_core::likelihoods::{self, Want};
+use pysvy_core::optimise::minimise;
+use pysvy_core::priors::{Prior, Space, Time};
+use pysvy_core::{Error, ensure};
+use std::sync::Arc;
+
+#[pyclass(frozen, module = "pysvy._core")]
+pub struct Likelihood(Arc<dyn likelihoods::Likelihood>);
+
+#[pymethods]
+impl Likelihood {
+    #[new]
+    fn new(family: &str, response: Vector) -> PyResult<Self> {
+        Ok(Self(likelihoods::family(family, &arrays::vector(&response)).map_err(raise)?.into()))
+    }
+
+    /// The constant of the loss, and a row for each observation: its loss, gradient and curvature.
+    fn terms<'py>(
+        &self,
+        runner: &Runner,
+        eta: Vector<'py>,
+        parameters: Vec<f64>,
+    ) -> PyResult<(f64, NewMatrix<'py>)> {
+        let (py, eta) = (eta.py(), arrays::vector(&eta));
+        let (n, k) = (self.0.rows(), self.0.predictors());
+        let (constant, terms) = runner.run(py, |_| {
+            ensure!(
+                eta.len() == n * k && parameters.len() == self.0.parameters(),
+                "the inputs do not fit the family"
+            );
+            Ok((self.0.constant(&parameters), self.0.terms(&eta, &parameters, Want::Exact)))
+        })?;
+        Ok((constant, arrays::matrix(py, terms.into_flat(), [n, 1 + k + k * k])?))
+    }
+}
+
+/// A `pysvy.inference.priors.Prior`.
+#[derive(FromPyObject)]
+struct Block<'py> {
+    space: Bound<'py, PyAny>,
+    log_sd: usize,
+    log_range: Option<usize>,
+    anisotropy: Option<[usize; 2]>,
+    link: String,
+    gaps: Vec<u32>,
+    atanh_rho: Option<usize>,
+}
+
+impl Block<'_> {
+    fn into_prior(self) -> PyResult<Prior> {
+        let space = match self.log_range {
+            Some(log_range) => {
+                let field = self.space.cast::<Mesh>()?.get().field.clone();
+                Space::Matern { field, log_range, anisotropy: self.anisotropy }
+            }
+            None => {
+                let matrix = arrays::csr(&self.space)?;
+                Space::fixed(matrix.width(), &arrays::lower_triangle(&matrix)).map_err(raise)?
+            }
+        };
+        let time = match (self.link.as_str(), self.atanh_rho) {
+            ("iid", _) => Time::Independent { steps: self.gaps.len() + 1 },
+            ("rw", _) => Time::RandomWalk { gaps: self.gaps },
+            ("ar1", Some(atanh_rho)) => Time::Autoregressive { gaps: self.gaps, atanh_rho },
+            (other, _) => {
+                return Err(raise(Error::Input(format!("time steps cannot be linked by {other}"))));
+            }
+        };
+        Prior::new(space, time, self.log_sd).map_err(raise)
+    }
+}
+
+#[pyclass(frozen, module = "pysvy._core")]
+pub struct Model(Arc<laplace::Model>);
+
+/// Parameters, latent mode, loss, gradient, Hessian and iterations.
+type Optimum<'py> = (NewVector<'py>, NewVector<'py>, f64, NewVector<'py>, NewMatrix<'py>, usize);
+
+#[pymethods]
+impl Model {
+    #[new]
+    #[pyo3(signature = (runner, likelihood, design, priors, parameters, support=None))]
+    fn new<'py>(
+        runner: &Runner,
+        likelihood: &Likelihood,
+        design: &Bound<'py, PyAny>,
+        priors: Vec<Block<'py>>,
+        parameters: usize,
+        support: Option<&Bound<'py, PyAny>>,
+    ) -> PyResult<Self> {
+        let py = design.py();
+        let design = Design {
+            offset: arrays::vector(&design.getattr("offset")?.extract::<Vector>()?),
+            fixed: arrays::csr(&design.getattr("fixed")?)?,
+            latent: arrays::csr(&design.getattr("latent")?)?,
+        };
+        let priors = priors.into_iter().map(Block::into_prior).collect::<PyResult<_>>()?;
+        let support = support.map(arrays::csr).transpose()?;
+        let likelihood = likelihood.0.clone();
+        let model = runner.run(py, |_| {
+            laplace::Model::new(likelihood, design, priors, parameters, support.as_ref())
+        })?;
+        Ok(Self(Arc::new(model)))
+    }
+
+    #[getter]
+    fn flops(&self) -> f64 {
+        self.0.flops()
+    }
+
+    fn minimise<'py>(
+        &self,
+        runner: &Runner,
+        start: Vec<f64>,
+        bounds: Matrix<'py>,
+        hessian: bool,
+    ) -> PyResult<Optimum<'py>> {
+        let (py, bounds) = (bounds.py(), arrays::fixed_rows(&bounds)?);
+        let found =
+            runner.run(py, |control| minimise(&*self.0, &start, &bounds, hessian, control))?;
+        let columns =
+            (0..found.hessian.ncols()).map(|j| found.hessian.col_as_slice(j).to_vec()).collect();
+        Ok((
+            PyArray1::from_vec(py, found.parameters),
+            PyArray1::from_vec(py, found.point.latent),
+            found.point.loss,
+            PyArray1::from_vec(py, found.gradient),
+            arrays::stack(py, columns, found.hessian.nrows())?,
+            found.iterations,
+        ))
+    }
+
+    /// The Laplace approximation at `parameters`, searching for the mode from `start`.
+    fn posterior(
+        &self,
+        runner: &Runner,
+        parameters: Vec<f64>,
+        start: Vector,
+    ) -> PyResult<Posterior> {
+        let (py, start) = (start.py(), arrays::vector(&start));
+        runner
+            .run(py, |control| {
+                laplace::Posterior::new(self.0.clone(), &parameters, &start, control)
+            })
+            .map(Posterior)
+    }
+}
+
+#[pyclass(frozen, module = "pysvy._core")]
+pub struct Posterior(laplace::Posterior);
+
+#[pymethods]
+impl Posterior {
+    #[getter]
+    fn loss(&self) -> f64 {
+        self.0.mode.loss
+    }
+
+    #[getter]
+    fn mode<'py>(&self, py: Python<'py>) -> NewVector<'py> {
+        PyArray1::from_slice(py, &self.0.mode.latent)
+    }
+
+    fn gradient<'py>(&self, py: Python<'py>, runner: &Runner) -> PyResult<NewVector<'py>> {
+        Ok(PyArray1::from_vec(py, runner.run(py, |_| self.0.model().gradient(&self.0.mode))?))
+    }
+
+    fn shift<'py>(&self, py: Python<'py>, runner: &Runner) -> PyResult<NewVector<'py>> {
+        Ok(PyArray1::from_vec(py, runner.run(py, |_| self.0.shift())?))
+    }
+
+    /// A row for each parameter: the derivative of the mode.
+    fn sensitivity<'py>(&self, py: Python<'py>, runner: &Runner) -> PyResult<NewMatrix<'py>> {
+        let rows = runner.run(py, |_| self.0.model().sensitivity(&self.0.mode))?;
+        arrays::stack(py, rows, self.0.model().size())
+    }
+
+    fn covariances<'py>(
+        &self,
+        runner: &Runner,
+        design: &Bound<'py, PyAny>,
+    ) -> PyResult<NewVector<'py>> {
+        let (py, design) = (design.py(), arrays::csr(design)?);
+        Ok(PyArray1::from_vec(py, runner.run(py, |_| self.0.covariances(&design))?))
+    }
+
+    fn solve<'py>(&self, runner: &Runner, rows: Matrix<'py>) -> PyResult<NewMatrix<'py>> {
+        each_row(runner, &rows, self.0.model().size(), |row| self.0.factor().solve(&row))
+    }
+
+    fn draw<'py>(&self, runner: &Runner, normals: Matrix<'py>) -> PyResult<NewMatrix<'py>> {
+        each_row(runner, &normals, self.0.model().size(), |row| self.0.factor().draw(row))
+    }
+}

@@ -1,0 +1,29 @@
+//! `pysvy._core`: thin wrappers that copy arrays in and out, and run kernels without the GIL.
+
+mod arrays;
+mod laplace;
+mod mesh;
+mod resampling;
+mod runner;
+mod sparse;
+mod tables;
+
+#[pyo3::pymodule]
+mod _core {
+    #[pymodule_export]
+    use crate::{
+        laplace::{Likelihood, Model, Posterior},
+        mesh::{Mesh, triangulate},
+        resampling::Resampler,
+        runner::{KernelError, Runner},
+        sparse::{Cholesky, Factor},
+        tables::bundled,
+    };
+
+    /// Panics become `KernelError`s, so their default message would only be noise.
+    #[pymodule_init]
+    fn init(_module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+        std::panic::set_hook(Box::new(|_| {}));
+        Ok(())
+    }
+}

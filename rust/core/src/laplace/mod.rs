@@ -1,0 +1,21 @@
+//! Latent Gaussian models and their Laplace approximation.
+//!
+//! The predictors are η = offset + X β + A x, with x ~ N(0, Q(θ)⁻¹). The parameter vector holds β,
+//! then θ, then the likelihood's own parameters. Integrating x out by Laplace's method gives
+//!
+//! ```text
+//! loss = -log p(y | η) + ½ xᵀ Q x - ½ log|Q| + ½ log|H|,    H = Q + Aᵀ W A,
+//! ```
+//!
+//! at the mode of x, where W is the exact curvature of the rows.
+
+mod cliques;
+mod gradient;
+mod mode;
+mod model;
+mod objective;
+mod posterior;
+
+pub use mode::Mode;
+pub use model::{Design, Model};
+pub use posterior::Posterior;

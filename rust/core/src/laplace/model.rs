@@ -1,0 +1,114 @@
+//! The description of a model, with its sparsity analysed once.
+
+use super::cliques::Cliques;
+use crate::likelihoods::Likelihood;
+use crate::priors::Prior;
+use crate::sparse::{Csr, Ordering, Pattern, Symbolic};
+use crate::{Result, ensure};
+use std::ops::Range;
+use std::sync::Arc;
+
+/// η = offset + X β + A x, with all rows of the first predictor, then the second, and so on.
+pub struct Design {
+    pub offset: Vec<f64>,
+    pub fixed: Csr,
+    pub latent: Csr,
+}
+
+/// A prior, and where it sits in the latent vector and in the Hessian.
+pub(super) struct Block {
+    pub prior: Prior,
+    pub span: Range<usize>,
+    pub slots: Vec<u32>,
+}
+
+pub struct Model {
+    pub(super) likelihood: Arc<dyn Likelihood>,
+    pub(super) design: Design,
+    pub(super) blocks: Vec<Block>,
+    pub(super) pattern: Pattern,
+    pub(super) cliques: Cliques,
+    pub(super) symbolic: Arc<Symbolic>,
+    /// The number of parameters.
+    count: usize,
+}
+
+impl Model {
+    /// The priors' blocks make up the latent vector, in order. `support` is a design like A, for
+    /// the places at which a [`super::Posterior`] must give variances.
+    pub fn new(
+        likelihood: Arc<dyn Likelihood>,
+        design: Design,
+        priors: Vec<Prior>,
+        count: usize,
+        support: Option<&Csr>,
+    ) -> Result<Self> {
+        let (k, coupled) = (likelihood.predictors(), likelihood.coupled());
+        let size: usize = priors.iter().map(Prior::size).sum();
+        let heights = [design.offset.len(), design.fixed.height(), design.latent.height()];
+        ensure!(
+            heights == [k * likelihood.rows(); 3],
+            "the design needs a row for each predictor and observation"
+        );
+        ensure!(
+            design.latent.width() == size && support.is_none_or(|s| s.width() == size),
+            "the design needs a column for each of the {size} latent values"
+        );
+        let own = design.fixed.width()..count.saturating_sub(likelihood.parameters());
+        ensure!(
+            count >= own.start + likelihood.parameters()
+                && priors.iter().flat_map(Prior::parameters).all(|j| own.contains(&j)),
+            "the priors' parameters must lie between the coefficients and the likelihood's"
+        );
+
+        let (mut spans, mut entries) = (Vec::<Range<usize>>::new(), Vec::<Vec<_>>::new());
+        for prior in &priors {
+            let start = spans.last().map_or(0, |span| span.end);
+            spans.push(start..start + prior.size());
+            entries
+                .push(prior.entries().into_iter().map(|(i, j)| (start + i, start + j)).collect());
+        }
+        let cliques = Cliques::new(&design.latent, k, coupled);
+        let extra = support.map(|support| (Cliques::new(support, k, coupled), support));
+        let observed = cliques.entries(&design.latent);
+        let predicted = extra.iter().flat_map(|(cliques, support)| cliques.entries(support));
+        let pattern =
+            Pattern::new(size, entries.iter().flatten().copied().chain(observed).chain(predicted))?;
+
+        let slot = |(i, j)| pattern.slot(i, j).expect("the priors are in the pattern") as u32;
+        let blocks = (priors.into_iter().zip(spans).zip(entries))
+            .map(|((prior, span), entries)| Block {
+                prior,
+                span,
+                slots: entries.into_iter().map(slot).collect(),
+            })
+            .collect();
+        let cliques = cliques.placed(&design.latent, &pattern)?;
+        let symbolic = Arc::new(Symbolic::new(&pattern, Ordering::Best)?);
+        Ok(Self { likelihood, design, blocks, pattern, cliques, symbolic, count })
+    }
+
+    /// The length of the latent vector.
+    pub fn size(&self) -> usize {
+        self.pattern.size()
+    }
+
+    pub fn parameters(&self) -> usize {
+        self.count
+    }
+
+    /// Floating-point operations in one factorisation of the Hessian.
+    pub fn flops(&self) -> f64 {
+        self.symbolic.flops()
+    }
+
+    /// The positions of β.
+    pub(super) fn coefficients(&self) -> Range<usize> {
+        0..self.design.fixed.width()
+    }
+
+    /// The positions of the likelihood's parameters.
+    pub(super) fn dispersions(&self) -> Range<usize> {
+        self.count - self.likelihood.parameters()..self.count
+    }
+}

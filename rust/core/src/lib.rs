@@ -1,0 +1,17 @@
+//! The numerical kernels of pysvy. Nothing here knows about Python.
+//!
+//! Work is split the same way whatever the number of threads, so results do not depend on it.
+
+pub mod control;
+pub mod error;
+pub mod laplace;
+pub mod likelihoods;
+pub mod mesh;
+pub mod optimise;
+pub mod priors;
+pub mod real;
+pub mod resampling;
+pub mod sparse;
+
+pub use control::Control;
+pub use error::{Error, Result};

@@ -1,0 +1,52 @@
+//! Families for counts, with a log link.
+
+use super::{Kernel, Local, ln_gamma, sum};
+use crate::real::{Real, exp, softplus};
+
+pub struct Poisson;
+
+impl Kernel<1> for Poisson {
+    type Row = f64;
+    type Shared<T: Real> = ();
+    const PARAMETERS: usize = 0;
+
+    fn shared<T: Real>(_: &[T]) {}
+
+    #[inline(always)]
+    fn local<T: Real>(count: f64, [eta]: [T; 1], _: ()) -> Local<T, 1> {
+        let mean = exp(eta);
+        Local::new(mean - eta * count, mean - count, mean)
+    }
+
+    fn constant<T: Real>(rows: &[f64], _: &[T]) -> T {
+        sum(rows.iter().map(|count| ln_gamma(count + 1.0))).into()
+    }
+}
+
+/// The variance is μ + μ² / size, and the parameter is the log of the size.
+pub struct NegativeBinomial;
+
+impl Kernel<1> for NegativeBinomial {
+    type Row = f64;
+    type Shared<T: Real> = [T; 2];
+    const PARAMETERS: usize = 1;
+
+    fn shared<T: Real>(parameters: &[T]) -> [T; 2] {
+        [parameters[0], exp(parameters[0])]
+    }
+
+    #[inline(always)]
+    fn local<T: Real>(count: f64, [eta]: [T; 1], [log_size, size]: [T; 2]) -> Local<T, 1> {
+        let logit = eta - log_size;
+        let (softened, up, down) = softplus(logit);
+        let loss = size * softened + (softened - logit) * count;
+        Local::new(loss, size * up - down * count, (size + count) * up * down)
+    }
+
+    fn constant<T: Real>(rows: &[f64], parameters: &[T]) -> T {
+        let size = exp(parameters[0]);
+        let base = ln_gamma(size);
+        let caught = rows.iter().filter(|&&count| count > 0.0);
+        sum(caught.map(|&count| base - ln_gamma(size + count) + ln_gamma(count + 1.0)))
+    }
+}

@@ -1,0 +1,154 @@
+//! Observation models. Each row depends on a few linear predictors and shared parameters.
+//!
+//! A family implements [`Kernel`] for one row, with its first two derivatives. [`Rows`] runs that
+//! on all threads with vector instructions, and gets the higher derivatives from dual numbers.
+//! Everything is a *loss*: minus the log-likelihood.
+
+mod counts;
+mod delta;
+mod rows;
+mod tweedie;
+
+use crate::real::Real;
+use crate::{Error, Result, ensure};
+use counts::{NegativeBinomial, Poisson};
+use delta::{Delta, Gamma, Lognormal, PoissonLink};
+pub use rows::Rows;
+use tweedie::Tweedie;
+
+/// One row's loss and its derivatives in the `K` predictors.
+#[derive(Clone, Copy)]
+pub struct Local<T, const K: usize> {
+    pub loss: T,
+    pub gradient: [T; K],
+    pub curvature: [[T; K]; K],
+}
+
+impl<T> Local<T, 1> {
+    #[inline(always)]
+    fn new(loss: T, gradient: T, curvature: T) -> Self {
+        Self { loss, gradient: [gradient], curvature: [[curvature]] }
+    }
+}
+
+pub trait Kernel<const K: usize>: Send + Sync + 'static {
+    /// What the kernel keeps of an observation.
+    type Row: Copy + Send + Sync;
+    /// The parameters on their natural scales.
+    type Shared<T: Real>: Copy + Send + Sync;
+    const PARAMETERS: usize;
+    /// Whether the curvature links different predictors.
+    const COUPLED: bool = true;
+
+    fn shared<T: Real>(parameters: &[T]) -> Self::Shared<T>;
+
+    /// Must be inlined and free of branches, or the loop around it will not be vectorised.
+    fn local<T: Real>(row: Self::Row, eta: [T; K], shared: Self::Shared<T>) -> Local<T, K>;
+
+    /// A positive semidefinite stand-in for the curvature. A convex loss needs none.
+    #[inline(always)]
+    fn information(row: Self::Row, eta: [f64; K], shared: Self::Shared<f64>) -> [[f64; K]; K] {
+        Self::local(row, eta, shared).curvature
+    }
+
+    /// The part of the total loss that no predictor affects.
+    fn constant<T: Real>(rows: &[Self::Row], parameters: &[T]) -> T;
+}
+
+/// Every row's [`Local`], laid out flat.
+#[derive(Debug)]
+pub struct Terms {
+    predictors: usize,
+    data: Vec<f64>,
+}
+
+impl Terms {
+    const fn stride(predictors: usize) -> usize {
+        1 + predictors + predictors * predictors
+    }
+
+    /// Each row's loss, gradient and curvature, in that order.
+    pub fn into_flat(self) -> Vec<f64> {
+        self.data
+    }
+
+    #[inline]
+    pub fn loss(&self, row: usize) -> f64 {
+        self.data[row * Self::stride(self.predictors)]
+    }
+
+    #[inline]
+    pub fn gradient(&self, row: usize) -> &[f64] {
+        &self.data[row * Self::stride(self.predictors) + 1..][..self.predictors]
+    }
+
+    /// Row by row.
+    #[inline]
+    pub fn curvature(&self, row: usize) -> &[f64] {
+        let k = self.predictors;
+        &self.data[row * Self::stride(k) + 1 + k..][..k * k]
+    }
+
+    pub fn total_loss(&self) -> f64 {
+        self.data.iter().step_by(Self::stride(self.predictors)).sum()
+    }
+
+    /// All the gradients, predictor by predictor.
+    pub fn gradients(&self) -> Vec<f64> {
+        let rows = || self.data.chunks_exact(Self::stride(self.predictors));
+        (0..self.predictors).flat_map(|k| rows().map(move |row| row[1 + k])).collect()
+    }
+}
+
+/// What [`Likelihood::terms`] returns.
+#[derive(Debug, Clone, Copy)]
+pub enum Want {
+    Exact,
+    /// With [`Kernel::information`] as the curvature.
+    Information,
+    /// The derivative of the exact terms in a predictor.
+    AlongPredictor(usize),
+    /// The derivative of the exact terms in a parameter.
+    AlongParameter(usize),
+}
+
+/// A family with its data.
+pub trait Likelihood: Send + Sync {
+    fn rows(&self) -> usize;
+    fn predictors(&self) -> usize;
+    fn parameters(&self) -> usize;
+    fn coupled(&self) -> bool;
+    /// `eta` holds the first predictor for all rows, then the second, and so on.
+    fn terms(&self, eta: &[f64], parameters: &[f64], want: Want) -> Terms;
+    fn constant(&self, parameters: &[f64]) -> f64;
+    fn constant_slope(&self, parameters: &[f64], along: usize) -> f64;
+}
+
+pub fn family(name: &str, response: &[f64]) -> Result<Box<dyn Likelihood>> {
+    ensure!(
+        response.iter().all(|y| y.is_finite() && *y >= 0.0),
+        "a response is negative or not finite"
+    );
+    let plain = || response.to_vec();
+    let logged = || response.iter().map(|y| y.ln()).collect();
+    Ok(match name {
+        "poisson_link_gamma" => Rows::<PoissonLink<Gamma>, 2>::boxed(logged()),
+        "poisson_link_lognormal" => Rows::<PoissonLink<Lognormal>, 2>::boxed(logged()),
+        "delta_gamma" => Rows::<Delta<Gamma>, 2>::boxed(logged()),
+        "delta_lognormal" => Rows::<Delta<Lognormal>, 2>::boxed(logged()),
+        "tweedie" => Rows::<Tweedie, 1>::boxed(plain()),
+        "poisson" => Rows::<Poisson, 1>::boxed(plain()),
+        "nbinom2" => Rows::<NegativeBinomial, 1>::boxed(plain()),
+        _ => return Err(Error::Input(format!("there is no family called {name}"))),
+    })
+}
+
+/// log Γ(x) for x > 0.
+fn ln_gamma<T: Real>(x: T) -> T {
+    let slope = if T::HAS_SLOPE { special::Gamma::digamma(x.value()) } else { 0.0 };
+    x.chain(special::Gamma::ln_gamma(x.value()).0, slope)
+}
+
+fn sum<T: Real>(terms: impl IntoIterator<Item = T>) -> T {
+    terms.into_iter().fold(T::from(0.0), |sum, term| sum + term)
+}

@@ -1,0 +1,82 @@
+//! The Matérn field of smoothness 1 on a mesh (Lindgren, Rue and Lindström 2011).
+
+use super::Precision;
+use crate::Result;
+use crate::mesh::{Elements, Mesh};
+use crate::real::{Real, exp, ln};
+use crate::sparse::{Factor, Ordering, Pattern, Symbolic};
+use std::f64::consts::PI;
+use std::sync::Arc;
+
+/// The precision is K C⁻¹ K / (4π κ²), with K = κ² C + G and κ = √8 / range.
+pub struct Matern {
+    elements: Elements,
+    /// The analysis of K, whose factor gives the determinant.
+    symbolic: Arc<Symbolic>,
+    pattern: Pattern,
+    /// The terms of K C⁻¹ K: the slot of the sum, two slots of K, and the vertex between them.
+    products: Vec<[u32; 4]>,
+}
+
+impl Matern {
+    pub fn new(mesh: &Mesh) -> Result<Self> {
+        let elements = Elements::new(mesh)?;
+        let mut around = vec![Vec::new(); elements.mass.len()];
+        for (slot, (i, j)) in elements.pattern.entries().enumerate() {
+            around[j].push((i, slot));
+            if i != j {
+                around[i].push((j, slot));
+            }
+        }
+        let mut paths = Vec::new();
+        for (middle, ends) in around.iter().enumerate() {
+            for (k, &from) in ends.iter().enumerate() {
+                paths.extend(ends[..=k].iter().map(|&to| (from, to, middle)));
+            }
+        }
+        let pattern = Pattern::new(around.len(), paths.iter().map(|(from, to, _)| (from.0, to.0)))?;
+        let products = paths
+            .into_iter()
+            .map(|(from, to, middle)| {
+                let slot = pattern.slot(from.0, to.0).expect("paths are in the pattern");
+                [slot, from.1, to.1, middle].map(|i| i as u32)
+            })
+            .collect();
+        let symbolic = Arc::new(Symbolic::new(&elements.pattern, Ordering::Best)?);
+        Ok(Self { elements, symbolic, pattern, products })
+    }
+
+    pub fn pattern(&self) -> &Pattern {
+        &self.pattern
+    }
+
+    /// The anisotropy matrix is H = [[eᵃ, b], [b, (1 + b²) / eᵃ]].
+    pub fn precision<T: Real>(&self, log_range: T, [a, b]: [T; 2]) -> Result<Precision<T>> {
+        let Elements { mass, pattern, .. } = &self.elements;
+        let kappa_squared = exp(log_range * -2.0) * 8.0;
+        let mut k = self.elements.stiffness([exp(a), b, (b * b + 1.0) * exp(-a)]);
+        for (slot, (i, _)) in pattern.entries().enumerate().filter(|(_, (i, j))| i == j) {
+            k[slot] = k[slot] + kappa_squared * mass[i];
+        }
+        let scale = T::from(1.0) / (kappa_squared * (4.0 * PI));
+        let mut values = vec![T::from(0.0); self.pattern.slots()];
+        for product in &self.products {
+            let [slot, left, right, middle] = product.map(|i| i as usize);
+            values[slot] = values[slot] + k[left] * k[right] * scale * mass[middle].recip();
+        }
+
+        // d log|K| = tr(K⁻¹ dK).
+        let factor = Factor::new(&self.symbolic, &k.iter().map(|k| k.value()).collect::<Vec<_>>())?;
+        let mut log_k = T::from(factor.log_determinant());
+        if T::HAS_SLOPE {
+            for (((i, j), k), inverse) in pattern.entries().zip(k).zip(factor.selected_inverse()) {
+                log_k = log_k + k.chain(0.0, if i == j { inverse } else { 2.0 * inverse });
+            }
+        }
+        let log_mass: f64 = mass.iter().map(|c| c.ln()).sum();
+        Ok(Precision {
+            values,
+            log_determinant: log_k * 2.0 - log_mass + ln(scale) * mass.len() as f64,
+        })
+    }
+}

@@ -1,0 +1,74 @@
+//! Rectangular matrices stored by rows.
+
+use crate::{Result, ensure};
+
+#[derive(Debug, Clone)]
+pub struct Csr {
+    width: usize,
+    starts: Vec<usize>,
+    columns: Vec<u32>,
+    values: Vec<f64>,
+}
+
+impl Csr {
+    /// Each row's columns must rise strictly.
+    pub fn new(
+        width: usize,
+        starts: Vec<usize>,
+        columns: Vec<u32>,
+        values: Vec<f64>,
+    ) -> Result<Self> {
+        ensure!(
+            starts.first() == Some(&0)
+                && starts.last() == Some(&columns.len())
+                && starts.is_sorted()
+                && columns.len() == values.len(),
+            "the row offsets of a sparse matrix do not match its entries"
+        );
+        ensure!(
+            columns.iter().all(|&j| (j as usize) < width)
+                && starts.windows(2).all(|w| columns[w[0]..w[1]].is_sorted_by(|a, b| a < b)),
+            "the columns of a sparse matrix are out of range or out of order"
+        );
+        ensure!(
+            values.iter().all(|v| v.is_finite()),
+            "a sparse matrix has a value that is not finite"
+        );
+        Ok(Self { width, starts, columns, values })
+    }
+
+    pub fn height(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    #[inline]
+    pub fn row(&self, i: usize) -> (&[u32], &[f64]) {
+        let span = self.starts[i]..self.starts[i + 1];
+        (&self.columns[span.clone()], &self.values[span])
+    }
+
+    #[inline]
+    pub fn entries(&self, i: usize) -> impl Iterator<Item = (usize, f64)> {
+        let (columns, values) = self.row(i);
+        columns.iter().zip(values).map(|(&j, &v)| (j as usize, v))
+    }
+
+    /// A x.
+    pub fn times(&self, x: &[f64]) -> Vec<f64> {
+        let row = |i| self.entries(i).map(|(j, v)| v * x[j]).sum();
+        (0..self.height()).map(row).collect()
+    }
+
+    /// Aᵀ y.
+    pub fn transpose_times(&self, y: &[f64]) -> Vec<f64> {
+        let mut out = vec![0.0; self.width];
+        for (i, y) in y.iter().enumerate() {
+            self.entries(i).for_each(|(j, v)| out[j] += v * y);
+        }
+        out
+    }
+}

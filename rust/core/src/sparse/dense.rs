@@ -1,0 +1,80 @@
+//! Dense kernels on supernode panels.
+//!
+//! Large operands are halved, by size alone, until each piece is one sequential call to faer.
+
+use crate::{Error, Result};
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::matmul::{matmul, triangular};
+use faer::linalg::triangular_solve as solve;
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Accum, MatMut, MatRef, Par};
+use triangular::BlockStructure::{Rectangular, TriangularLower};
+
+/// Where to halve `side`, if an operation of this many multiplications is large enough.
+fn halve(side: usize, multiplications: usize) -> Option<usize> {
+    (side >= 192 && multiplications > 8_000_000).then_some((side / 2).next_multiple_of(24))
+}
+
+/// out -= a b.
+pub fn subtract_product(out: MatMut<f64>, a: MatRef<f64>, b: MatRef<f64>) {
+    let (height, width) = out.shape();
+    if height < width && halve(width, height * width * a.ncols()).is_some() {
+        return subtract_product(out.transpose_mut(), b.transpose(), a.transpose());
+    }
+    let Some(half) = halve(height, height * width * a.ncols()) else {
+        return matmul(out, Accum::Add, a, b, -1.0, Par::Seq);
+    };
+    let ((top, bottom), (a_top, a_bottom)) = (out.split_at_row_mut(half), a.split_at_row(half));
+    rayon::join(|| subtract_product(top, a_top, b), || subtract_product(bottom, a_bottom, b));
+}
+
+/// The lower triangle of out -= a b.
+pub fn subtract_lower(out: MatMut<f64>, a: MatRef<f64>, b: MatRef<f64>) {
+    let n = out.nrows();
+    let Some(half) = halve(n, n * n * a.ncols() / 2) else {
+        let (lower, full) = (TriangularLower, Rectangular);
+        return triangular::matmul(out, lower, Accum::Add, a, full, b, full, -1.0, Par::Seq);
+    };
+    let (first, _, corner, last) = out.split_at_mut(half, half);
+    let ((a_top, a_bottom), (b_left, b_right)) = (a.split_at_row(half), b.split_at_col(half));
+    rayon::join(
+        || subtract_product(corner, a_bottom, b_left),
+        || {
+            rayon::join(
+                || subtract_lower(first, a_top, b_left),
+                || subtract_lower(last, a_bottom, b_right),
+            )
+        },
+    );
+}
+
+/// b = b L⁻ᵀ if `transposed`, else b = b L⁻¹.
+pub fn divide(b: MatMut<f64>, l: MatRef<f64>, transposed: bool) {
+    if let Some(half) = halve(b.nrows(), b.nrows() * l.nrows() * l.nrows() / 2) {
+        let (top, bottom) = b.split_at_row_mut(half);
+        rayon::join(|| divide(top, l, transposed), || divide(bottom, l, transposed));
+    } else if transposed {
+        solve::solve_lower_triangular_in_place(l, b.transpose_mut(), Par::Seq);
+    } else {
+        solve::solve_upper_triangular_in_place(l.transpose(), b.transpose_mut(), Par::Seq);
+    }
+}
+
+/// Overwrites the lower triangle with its Cholesky factor.
+pub fn cholesky(a: MatMut<f64>) -> Result<()> {
+    let n = a.nrows();
+    let Some(half) = halve(n, n * n * n / 6) else {
+        let mut scratch =
+            MemBuffer::new(cholesky_in_place_scratch::<f64>(n, Par::Seq, Default::default()));
+        let stack = MemStack::new(&mut scratch);
+        return cholesky_in_place(a, Default::default(), Par::Seq, stack, Default::default())
+            .map(drop)
+            .map_err(|_| Error::NotPositiveDefinite);
+    };
+    let (mut first, _, mut corner, mut last) = a.split_at_mut(half, half);
+    cholesky(first.rb_mut())?;
+    divide(corner.rb_mut(), first.rb(), true);
+    subtract_lower(last.rb_mut(), corner.rb(), corner.rb().transpose());
+    cholesky(last)
+}

@@ -1,0 +1,62 @@
+//! The selected inverse: the entries of A⁻¹ where A itself has entries.
+//!
+//! Takahashi's recurrence, from the roots of the tree down. With Y = L₂₁ L₁₁⁻¹, and Z₂₂ known from
+//! the parent, Z₂₁ = -Z₂₂ Y and Z₁₁ = (L₁₁ L₁₁ᵀ)⁻¹ - Yᵀ Z₂₁.
+
+use super::{Factor, dense};
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::inverse::{inverse, inverse_scratch};
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Mat, Par};
+use rayon::prelude::*;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+impl Factor {
+    /// In the slot order of the pattern that was analysed.
+    pub fn selected_inverse(&self) -> Vec<f64> {
+        let out: Vec<_> = (0..self.symbolic.slots).map(|_| AtomicU64::new(0)).collect();
+        self.invert_forest(&self.symbolic.roots, &Mat::new(), &out);
+        out.into_iter().map(|bits| f64::from_bits(bits.into_inner())).collect()
+    }
+
+    fn invert_forest(&self, roots: &[usize], parent: &Mat<f64>, out: &[AtomicU64]) {
+        let run = |&root: &usize| self.invert_tree(root, parent, out);
+        match self.symbolic.worth_sharing(roots) {
+            true => roots.par_iter().for_each(run),
+            false => roots.iter().for_each(run),
+        }
+    }
+
+    /// `parent` is the inverse, in both triangles, on all the rows of the parent's panel.
+    fn invert_tree(&self, root: usize, parent: &Mat<f64>, out: &[AtomicU64]) {
+        let node = &self.symbolic.nodes[root];
+        let width = node.width;
+        let mut front = Mat::zeros(node.height(), node.height());
+        for (j, &column) in node.in_parent.iter().enumerate() {
+            let source = parent.col_as_slice(column as usize);
+            let target = &mut front.col_as_slice_mut(width + j)[width..];
+            target.iter_mut().zip(&node.in_parent).for_each(|(z, &i)| *z = source[i as usize]);
+        }
+
+        let (diagonal, below) = self.panels[root].split_at_row(width);
+        let (mut z11, mut z12, mut z21, z22) = front.split_at_mut(width, width);
+        let mut y = below.to_owned();
+        dense::divide(y.as_mut(), diagonal, false);
+        dense::subtract_product(z21.rb_mut(), z22.rb(), y.as_ref());
+        let mut scratch = MemBuffer::new(inverse_scratch::<f64>(width, Par::Seq));
+        inverse(z11.rb_mut(), diagonal, Par::Seq, MemStack::new(&mut scratch));
+        dense::subtract_lower(z11.rb_mut(), y.transpose(), z21.rb());
+        drop((y, scratch));
+
+        if !node.children.is_empty() {
+            z12.copy_from(z21.rb().transpose());
+            for j in 0..width {
+                (0..j).for_each(|i| z11[(i, j)] = z11[(j, i)]);
+            }
+        }
+        for &[slot, i, j] in &node.entries {
+            out[slot as usize].store(front[(i as usize, j as usize)].to_bits(), Relaxed);
+        }
+        self.invert_forest(&node.children, &front, out);
+    }
+}

@@ -1,0 +1,163 @@
+//! The analysis of a pattern: its ordering and its tree of supernodes.
+
+use super::{Ordering, Pattern, ordering::nested_dissection};
+use crate::{Error, Result};
+use faer::sparse::linalg::{SupernodalThreshold, cholesky as llt};
+use faer::{Side, perm::PermRef};
+
+/// The tree is walked by recursion. Minimum degree can make it as deep as the matrix is wide.
+const DEEPEST: usize = 500;
+
+/// Adjacent columns of the factor that share their rows, and so form one dense panel.
+#[derive(Debug)]
+pub(super) struct Supernode {
+    /// The first column, in the new order.
+    pub start: usize,
+    pub width: usize,
+    /// The rows below the diagonal block, in the new order.
+    pub below: Vec<u32>,
+    /// Where each of `below` sits among the rows of the parent's panel.
+    pub in_parent: Vec<u32>,
+    pub children: Vec<usize>,
+    /// The matrix's entries in this panel: slot, row of the panel, column of the panel.
+    pub entries: Vec<[u32; 3]>,
+    /// The number of supernodes in the subtree, which ends with this one.
+    pub descendants: usize,
+    /// Floating-point operations to factor the subtree.
+    pub work: f64,
+}
+
+impl Supernode {
+    pub fn height(&self) -> usize {
+        self.width + self.below.len()
+    }
+
+    fn locate(&self, row: usize) -> u32 {
+        if row < self.start + self.width {
+            return (row - self.start) as u32;
+        }
+        (self.width + self.below.partition_point(|&i| (i as usize) < row)) as u32
+    }
+}
+
+#[derive(Debug)]
+pub struct Symbolic {
+    /// The unknown at each position of the new order.
+    pub(super) order: Vec<usize>,
+    /// In postorder.
+    pub(super) nodes: Vec<Supernode>,
+    /// One for each independent block of the matrix.
+    pub(super) roots: Vec<usize>,
+    pub(super) slots: usize,
+    depth: usize,
+}
+
+impl Symbolic {
+    pub fn new(pattern: &Pattern, ordering: Ordering) -> Result<Self> {
+        if pattern.size() == 0 {
+            return Ok(Self { order: vec![], nodes: vec![], roots: vec![], slots: 0, depth: 0 });
+        }
+        let dissect = || {
+            let (order, position) = nested_dissection(pattern)?;
+            let permutation = PermRef::new_checked(&order, &position, pattern.size());
+            Self::ordered(pattern, llt::SymmetricOrdering::Custom(permutation))
+        };
+        let greedy = || Self::ordered(pattern, llt::SymmetricOrdering::Amd);
+        match ordering {
+            Ordering::NestedDissection => dissect(),
+            Ordering::MinimumDegree => greedy(),
+            Ordering::Best => {
+                let (dissected, greedy) = rayon::join(dissect, greedy);
+                let (dissected, greedy) = (dissected?, greedy?);
+                let better = greedy.flops() < dissected.flops() && greedy.depth <= DEEPEST;
+                Ok(if better { greedy } else { dissected })
+            }
+        }
+    }
+
+    pub fn size(&self) -> usize {
+        self.order.len()
+    }
+
+    /// Floating-point operations in one factorisation.
+    pub fn flops(&self) -> f64 {
+        self.roots.iter().map(|&root| self.nodes[root].work).sum()
+    }
+
+    fn ordered(pattern: &Pattern, ordering: llt::SymmetricOrdering<'_, usize>) -> Result<Self> {
+        let params = llt::CholeskySymbolicParams {
+            supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
+            ..Default::default()
+        };
+        let analysis = llt::factorize_symbolic_cholesky(
+            pattern.as_faer().as_ref(),
+            Side::Lower,
+            ordering,
+            params,
+        )
+        .map_err(|_| Error::Input("the model is too large for this computer's memory".into()))?;
+        let (llt::SymbolicCholeskyRaw::Supernodal(found), Some(permutation)) =
+            (analysis.raw(), analysis.perm())
+        else {
+            unreachable!("a permuted supernodal analysis was requested")
+        };
+        let (order, position) = permutation.arrays();
+        let columns = |s: usize| found.supernode_begin()[s]..found.supernode_end()[s];
+
+        // An extra node at the end is the parent of all the roots.
+        let count = found.n_supernodes();
+        let mut owner: Vec<usize> = (0..count).flat_map(|s| columns(s).map(move |_| s)).collect();
+        let mut children = vec![Vec::new(); count + 1];
+        for s in 0..count {
+            let parent = found.supernode(s).pattern().iter().min().map_or(count, |&i| owner[i]);
+            children[parent].push(s);
+        }
+        let (mut preorder, mut depth) = (Vec::new(), 0);
+        let mut stack = vec![(count, 0)];
+        while let Some((s, level)) = stack.pop() {
+            preorder.push(s);
+            depth = depth.max(level);
+            stack.extend(children[s].iter().map(|&child| (child, level + 1)));
+        }
+
+        let mut renumbered = vec![0; count];
+        let mut nodes: Vec<Supernode> = Vec::with_capacity(count);
+        for &s in preorder[1..].iter().rev() {
+            let mut below: Vec<u32> =
+                found.supernode(s).pattern().iter().map(|&i| i as u32).collect();
+            below.sort_unstable();
+            let (width, rest) = (columns(s).len() as f64, below.len() as f64);
+            let mut node = Supernode {
+                start: columns(s).start,
+                width: columns(s).len(),
+                below,
+                in_parent: Vec::new(),
+                children: children[s].iter().map(|&child| renumbered[child]).collect(),
+                entries: Vec::new(),
+                descendants: 1,
+                work: width * (width * width / 3.0 + width * rest + rest * rest),
+            };
+            for &child in &children[s] {
+                let child = &mut nodes[renumbered[child]];
+                child.in_parent = child.below.iter().map(|&i| node.locate(i as usize)).collect();
+                node.descendants += child.descendants;
+                node.work += child.work;
+            }
+            renumbered[s] = nodes.len();
+            owner[columns(s)].fill(nodes.len());
+            nodes.push(node);
+        }
+        for (slot, (i, j)) in pattern.entries().enumerate() {
+            let (row, column) = (position[i].max(position[j]), position[i].min(position[j]));
+            let node = &mut nodes[owner[column]];
+            node.entries.push([slot as u32, node.locate(row), (column - node.start) as u32]);
+        }
+        let roots = children[count].iter().map(|&root| renumbered[root]).collect();
+        Ok(Self { order: order.to_vec(), nodes, roots, slots: pattern.slots(), depth })
+    }
+
+    /// Whether these subtrees hold enough work to be worth sharing between threads.
+    pub(super) fn worth_sharing(&self, subtrees: &[usize]) -> bool {
+        subtrees.len() > 1 && subtrees.iter().map(|&s| self.nodes[s].work).sum::<f64>() > 5e5
+    }
+}
