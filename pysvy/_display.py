@@ -12,7 +12,7 @@ def _cell(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, float):
-        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
+        return f"{value:,.0f}" if 1e4 <= abs(value) < 1e13 else f"{value:.4g}"
     return str(value)
 
 

@@ -1,5 +1,6 @@
 """Threads, progress bars and seeds for calls into the Rust kernels."""
 
+import os
 import secrets
 import warnings
 from collections.abc import Iterator
@@ -24,7 +25,11 @@ def progress_bar(label: str, unit: str, total: int | None = None) -> Any:
         warnings.simplefilter("ignore")
         from tqdm.auto import tqdm
 
-    return tqdm(desc=label, unit=f" {unit}", total=total, delay=_QUIET_SECONDS, leave=False)
+    # tqdm's notebook bar does not read this variable itself.
+    off = bool(os.environ.get("TQDM_DISABLE"))
+    return tqdm(
+        desc=label, unit=f" {unit}", total=total, delay=_QUIET_SECONDS, leave=False, disable=off
+    )
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import polars as pl
@@ -36,6 +36,8 @@ class Index(Summarised):
     notes: tuple[str, ...] = ()
     simulated: bool = False
     replicates: Floats | None = None
+
+    _category_title: ClassVar[str] = "Category"
 
     def covariance(self, *, log: bool = False) -> Floats:
         """The covariance between the rows of `table`, or of their logs, from the replicates."""

@@ -163,6 +163,8 @@ def _awkward_strata(surveys: list[_Survey], single: str, empty: str) -> tuple[st
     if problems:
         raise InputError(" ".join(problems))
     filled = "given the mean density of the rest" if empty == "mean" else "left out of the total"
-    varied = "given the other strata's mean variance" if single == "average" else "adding no variance"
+    varied = (
+        "given the other strata's mean variance" if single == "average" else "adding no variance"
+    )
     notes = [f"No haul, {filled}: {listing(none, 100)}."] * bool(none)
     return (*notes, *[f"A single haul, {varied}: {listing(one, 100)}."] * bool(one))

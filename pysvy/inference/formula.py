@@ -49,7 +49,9 @@ class Terms:
             elif factor.eval_method.value == "lookup":
                 reads[factor.expr] = [factor.expr]
         self.columns = list(dict.fromkeys(name for names in reads.values() for name in names))
-        declared = {m[1] for expr in reads if (m := re.fullmatch(r"C\(`?([^`,()]+)`?(,.*)?\)", expr))}
+        declared = {
+            m[1] for expr in reads if (m := re.fullmatch(r"C\(`?([^`,()]+)`?(,.*)?\)", expr))
+        }
         self._factors = {
             name: table.labels(name).unique().sort()
             for name in self.columns
@@ -128,7 +130,7 @@ def collinear(matrix: Floats) -> list[int]:
     norms = np.linalg.norm(matrix, axis=0)
     if not norms.all():
         return [int(np.argmin(norms))]
-    triangle = np.linalg.qr(matrix / norms, mode="r")
+    triangle: Any = np.linalg.qr(matrix / norms, mode="r")
     for j in range(matrix.shape[1]):
         if j >= len(triangle) or abs(triangle[j, j]) < 1e-7:
             weights = linalg.solve_triangular(triangle[:j, :j], triangle[:j, j])

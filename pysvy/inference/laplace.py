@@ -42,7 +42,9 @@ class LatentModel:
         count = len(self.parameters)
         return _core.Model(pool, likelihood, self.design, self.priors, count, support)
 
-    def fit(self, pool: _core.Runner, start: Floats, *, hessian: bool = True) -> tuple[Maximum, Floats]:
+    def fit(
+        self, pool: _core.Runner, start: Floats, *, hessian: bool = True
+    ) -> tuple[Maximum, Floats]:
         """The maximum, and the mode of the latent vector there."""
         try:
             values, mode, loss, gradient, curvature, _ = self.compile(pool).minimise(
@@ -62,7 +64,9 @@ class LatentModel:
         if not self.priors:
             return start
         # The priors' parameters stay in the vector, where they have no effect.
-        plain = replace(self, design=replace(self.design, latent=self.design.latent[:, :0]), priors=())
+        plain = replace(
+            self, design=replace(self.design, latent=self.design.latent[:, :0]), priors=()
+        )
         return plain.fit(pool, start, hessian=False)[0].values
 
 
@@ -78,7 +82,12 @@ class Posterior:
     """
 
     def __init__(
-        self, model: LatentModel, maximum: Maximum, mode: Floats, support: Sparse, threads: int | None
+        self,
+        model: LatentModel,
+        maximum: Maximum,
+        mode: Floats,
+        support: Sparse,
+        threads: int | None,
     ) -> None:
         self.maximum, self.mode, self._threads = maximum, mode, threads
         pool = runner(threads)

@@ -53,7 +53,7 @@ def positions(table: Table, crs: str | None) -> Floats:
     if crs is not None and table.has("lon", "lat"):
         points = project(degrees(table), crs)
         problem = f"cannot be projected by {crs!r}"
-        table.reject(~np.isfinite(points).all(axis=1), "lon", problem, "Correct the position.")
+        table.reject(~np.isfinite(points.sum(axis=1)), "lon", problem, "Correct the position.")
         return points
     if table.has("x", "y"):
         return np.column_stack([table.numbers("x"), table.numbers("y")])

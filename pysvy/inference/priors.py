@@ -44,7 +44,8 @@ def sd_parameter(component: str, term: str, start: float = 0.5) -> Parameter:
 
 def range_parameter(component: str, extent: float) -> Parameter:
     """The distance at which a field's correlation falls to about 0.14."""
-    return Parameter(component, "range", *np.log(extent * np.array([0.2, 1e-4, 20])), "log")
+    start, lower, upper = np.log(extent * np.array([0.2, 1e-4, 20]))
+    return Parameter(component, "range", start, lower, upper, "log")
 
 
 def collapsed(priors: Sequence[Prior], values: Floats) -> set[int]:
@@ -60,7 +61,9 @@ def range_verdict(
     priors: Sequence[Prior], parameters: Parameters, values: Floats, extent: float, spacing: float
 ) -> Verdict:
     """Whether each range lies between the mesh's spacing and the extent of the data."""
-    live = sorted({p.log_range for p in priors if p.log_range is not None} - collapsed(priors, values))
+    live = sorted(
+        {p.log_range for p in priors if p.log_range is not None} - collapsed(priors, values)
+    )
     ranges = {parameters[j].label: np.exp(values[j]) for j in live}
     wide = [f"{name} is {km:,.0f} km" for name, km in ranges.items() if km > _WIDEST_RANGE * extent]
     narrow = [f"{name} is {km:.3g} km" for name, km in ranges.items() if km < spacing]
@@ -79,5 +82,7 @@ def range_verdict(
             f"The {listing(narrow)}, less than the mesh's spacing of {spacing:.3g} km.",
             "The mesh cannot resolve so fine a field. Use more knots, or turn the field off.",
         )
-    finding = f"Between the mesh's spacing ({spacing:.3g} km) and the data's extent ({extent:,.0f} km)."
+    finding = (
+        f"Between the mesh's spacing ({spacing:.3g} km) and the data's extent ({extent:,.0f} km)."
+    )
     return Verdict("range", True, finding if ranges else "No field has a range to judge.")

@@ -37,7 +37,9 @@ def coefficients(
     caught = response > 0
     matrices = [part.matrix.toarray() for part in terms]
     surveys = {times[int(step)]: steps == step for step in np.unique(steps)}
-    _refuse_empty(matrices, {time: rows for time, rows in surveys.items() if not caught[rows].any()})
+    _refuse_empty(
+        matrices, {time: rows for time, rows in surveys.items() if not caught[rows].any()}
+    )
     for part in terms:
         part.check_rank()
     if family.link == "log":
@@ -52,7 +54,9 @@ def coefficients(
     first, second = matrices
     needed = matrices if family.link == "poisson_link" else [first]
     groups = {None: caught} if caught.all() and _spans(needed, caught) else surveys
-    full = {time: rows for time, rows in groups.items() if caught[rows].all() and _spans(needed, rows)}
+    full = {
+        time: rows for time, rows in groups.items() if caught[rows].all() and _spans(needed, rows)
+    }
     certain = np.any([np.zeros_like(caught), *full.values()], axis=0)
 
     chance = np.clip(caught[~certain].mean(), 0.02, 0.98) if not certain.all() else 0.5
@@ -105,6 +109,5 @@ def _refuse_empty(matrices: list[Floats], empty: dict[Any, Flags]) -> None:
     if lost:
         raise InputError(
             f"Every catch is zero in {listing(lost)}, so that year's effect has no finite "
-            "estimate. Leave the year out and report it as none caught, or drop the year effect "
-            "from the formula and use spatiotemporal='rw'."
+            "estimate. Leave the year out and report it as none caught."
         )

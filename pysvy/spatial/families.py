@@ -56,7 +56,9 @@ _POWER = Parameter("density", "power", 0.0, -4.6, 4.6, "one_to_two")
 FAMILIES = {
     **_two_parts("poisson_link", ("numbers", "weight")),
     **_two_parts("delta", ("encounter", "positive")),
-    "tweedie": Family("log", ("density",), (_positive("density", "dispersion", 1e-20, 1e20), _POWER)),
+    "tweedie": Family(
+        "log", ("density",), (_positive("density", "dispersion", 1e-20, 1e20), _POWER)
+    ),
     "poisson": Family("log", ("density",), counts=True),
     "nbinom2": Family("log", ("density",), (_positive("density", "size", 1e-4, 1e4),), counts=True),
 }

@@ -10,7 +10,7 @@ import polars as pl
 from scipy.optimize import approx_fprime
 
 from pysvy._display import Summarised, titled
-from pysvy._errors import InputError
+from pysvy._errors import InputError, check_choice
 from pysvy._types import Chart, Floats, TableLike
 from pysvy.index import Index
 from pysvy.inference.checks import Checks
@@ -157,19 +157,26 @@ class SpatialFit(Summarised):
         units: str | None = None,
     ) -> Chart:
         """Maps of `"estimate"`, `"log_se"` or `"encounter"`, on the grid or else at the samples."""
-        from pysvy.plots.maps import prediction_maps
+        from pysvy.plots import survey_map
 
-        cells = self._grid(grid)
+        names = {"estimate": "density", "log_se": "SE", "encounter": "chance"}
+        titles = ["Predicted density", "Standard error of log density", "Chance of a catch"]
+        check_choice("show", show, list(names)[: 1 + len(self._model.terms)])
+        cells, time = self._grid(grid), self._model.options.time
         predicted = results.predictions(cells, self._posterior, se=show == "log_se")
-        return prediction_maps(
-            Table(predicted, "the predictions"),
-            show,
-            time=self._model.options.time,
+        predicted = predicted.with_columns(
+            pl.col(show).alias(names[show]), simulated=self._model.samples.simulated
+        )
+        return survey_map(
+            predicted,
+            names[show],
+            time=time,
             times=times,
+            cells=grid is not None,
+            log=show == "estimate",
             crs=self.mesh.crs if self.mesh else None,
             units=units,
-            simulated=self._model.samples.simulated,
-            cells=grid is not None,
+            title=titles[list(names).index(show)],
         )
 
     def _grid(self, grid: TableLike | None) -> Grid:
@@ -196,11 +203,19 @@ class SpatialFit(Summarised):
 
         def row(component: str, term: str, scale: str, of: Callable[[Floats], float]) -> Any:
             slope = approx_fprime(maximum.values, of)
-            return component, term, scale, of(maximum.values), np.sqrt(slope @ maximum.covariance @ slope)
+            return (
+                component,
+                term,
+                scale,
+                of(maximum.values),
+                np.sqrt(slope @ maximum.covariance @ slope),
+            )
 
         rows = [
             row(model.parameters[j].component, term, "log", partial(log_range, j, sign))
-            for j in sorted({prior.log_range for prior in model.priors if prior.log_range is not None})
+            for j in sorted(
+                {prior.log_range for prior in model.priors if prior.log_range is not None}
+            )
             for term, sign in (("range_min", -1), ("range_max", 1))
         ]
         return [*rows, row("anisotropy", "angle", "identity", lambda values: ellipse(values)[1])]
@@ -216,4 +231,8 @@ class SpatialFit(Summarised):
             f"Log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.1f}",
             *self.check()._lines(),
         ]
-        return titled(f"Spatial model, {options.family}", model.samples.simulated), lines, self.parameters
+        return (
+            titled(f"Spatial model, {options.family}", model.samples.simulated),
+            lines,
+            self.parameters,
+        )

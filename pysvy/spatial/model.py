@@ -116,7 +116,9 @@ class SpatialModel:
         if self.options.time is None:
             return np.zeros(len(table), dtype=int)
         labels = table.labels(self.options.time).cast(pl.String)
-        steps = labels.replace_strict(self.times.cast(pl.String), range(len(self.times)), default=-1)
+        steps = labels.replace_strict(
+            self.times.cast(pl.String), range(len(self.times)), default=-1
+        )
         table.reject(
             steps < 0,
             self.options.time,
@@ -140,7 +142,9 @@ class SpatialModel:
                 if owner == part
             ]
             stacked = np.hstack([sites.corners[:, :0], *columns])
-            parts.append(fixed_width_rows(stacked, np.tile(sites.weights, len(columns)), starts[-1]))
+            parts.append(
+                fixed_width_rows(stacked, np.tile(sites.weights, len(columns)), starts[-1])
+            )
         return sparse.vstack(parts, format="csr")
 
     def support(self) -> Sparse:
@@ -174,9 +178,17 @@ class SpatialModel:
                 self._fields.append((part, False))
             if (link := options.spatiotemporal) != "off":
                 log_sd = add(sd_parameter(name, "spatiotemporal_sd"))
-                rho = add(Parameter(name, "rho", 0.3, -3.8, 3.8, "atanh")) if link == "ar1" else None
-                gaps = [1] * (len(self.times) - 1) if link == "iid" else self.times.diff()[1:].to_list()
-                self.priors.append(Prior(mesh._core, log_sd, log_range, self.anisotropy, link, gaps, rho))
+                rho = (
+                    add(Parameter(name, "rho", 0.3, -3.8, 3.8, "atanh")) if link == "ar1" else None
+                )
+                gaps = (
+                    [1] * (len(self.times) - 1)
+                    if link == "iid"
+                    else self.times.diff()[1:].to_list()
+                )
+                self.priors.append(
+                    Prior(mesh._core, log_sd, log_range, self.anisotropy, link, gaps, rho)
+                )
                 self._fields.append((part, True))
 
     def _dispersion(self, response: Floats) -> list[Parameter]:
@@ -228,7 +240,9 @@ def _times(options: Options, samples: Table) -> pl.Series:
             "time to model. Use spatiotemporal='off'."
         )
     if options.extra_times:
-        extra = Table(pl.DataFrame({options.time: options.extra_times}, strict=False), "extra_times")
+        extra = Table(
+            pl.DataFrame({options.time: options.extra_times}, strict=False), "extra_times"
+        )
         if extra.labels(options.time).dtype.is_numeric() != times.dtype.is_numeric():
             raise InputError(f"extra_times must be like column {options.time!r}: {times.dtype}.")
         frames = [times.to_frame(), extra.labels(options.time).to_frame()]

@@ -98,9 +98,13 @@ class Grid:
         for part in np.array_split(rows, -(-len(rows) // _CHUNK)):
             frame = self.table.frame[part]
             if model.options.time is not None and not self.timed:
-                frame = frame.with_columns(model.times.gather([step] * len(part)).alias(model.options.time))
+                frame = frame.with_columns(
+                    model.times.gather([step] * len(part)).alias(model.options.time)
+                )
             table = Table(frame, self.table.name)
-            built = {t: t.build(table, whole=len(part) == len(self.table)) for t in set(model.terms)}
+            built = {
+                t: t.build(table, whole=len(part) == len(self.table)) for t in set(model.terms)
+            }
             sites = Sites(self.corners[part], self.weights[part], np.full(len(part), step))
             design = model.design([built[terms] for terms in model.terms], sites)
             eta = design.predictors(values, latent).reshape(len(model.terms), -1)
@@ -126,7 +130,10 @@ class Grid:
         """
         count, design = weights.shape[0], self.model.latent.design
         plug_in, spread = np.zeros(count), np.zeros(count)
-        fixed, latent = np.zeros((count, design.fixed.shape[1])), np.zeros((count, len(posterior.mode)))
+        fixed, latent = (
+            np.zeros((count, design.fixed.shape[1])),
+            np.zeros((count, len(posterior.mode))),
+        )
         for chunk in self.chunks(step, posterior.maximum.values, posterior.mode):
             amounts = sparse.csr_array(weights[:, chunk.rows].multiply(chunk.density))
             plug_in += amounts.sum(axis=1)

@@ -14,7 +14,11 @@ from pysvy.spatial.prediction import Grid
 
 def predictions(grid: Grid, posterior: Posterior, se: bool) -> pl.DataFrame:
     family = grid.model.family
-    added = ["estimate", *["se", "log_se", "lower", "upper"] * se, *["encounter"] * (family.link != "log")]
+    added = [
+        "estimate",
+        *["se", "log_se", "lower", "upper"] * se,
+        *["encounter"] * (family.link != "log"),
+    ]
     if taken := [name for name in added if name in grid.table.frame.columns]:
         raise InputError(f"{grid.table.name} already has {listing(taken)}. Rename or drop that.")
     grid.check_units()
@@ -24,7 +28,9 @@ def predictions(grid: Grid, posterior: Posterior, se: bool) -> pl.DataFrame:
             columns = {"estimate": chunk.density}
             if se:
                 gradients = chunk.chained(sparse.eye_array(len(chunk.rows), format="csr"))
-                variance = chunk.field_variance(posterior)[0] + posterior.parameter_variance(*gradients)
+                variance = chunk.field_variance(posterior)[0] + posterior.parameter_variance(
+                    *gradients
+                )
                 log_se = np.sqrt(variance.clip(0))
                 factor = np.exp((Z95 * log_se).clip(max=300))
                 columns |= {"se": chunk.density * log_se, "log_se": log_se}
@@ -73,7 +79,12 @@ def centres(grid: Grid, posterior: Posterior, area: str | float) -> pl.DataFrame
         # The quotient rule.
         ratio = np.column_stack([-centre, np.eye(2)]) / sums.plug_in[0]
         se = np.sqrt(posterior.variance(ratio @ sums.fixed, ratio @ sums.latent))
-        columns = {"estimate": centre, "se": se, "lower": centre - Z95 * se, "upper": centre + Z95 * se}
+        columns = {
+            "estimate": centre,
+            "se": se,
+            "lower": centre - Z95 * se,
+            "upper": centre + Z95 * se,
+        }
         time = grid.model.times.gather([step] * 2)
         tables.append(pl.DataFrame({"time": time, "axis": ["x", "y"], **columns}))
     return pl.concat(tables).fill_nan(None)
@@ -82,12 +93,18 @@ def centres(grid: Grid, posterior: Posterior, area: str | float) -> pl.DataFrame
 def _areas(grid: Grid, area: str | float, regions: Integers) -> Floats:
     sizes = grid.table.sizes("area", area)
     if not sizes.any():
-        raise InputError(f"Column {area!r} of {grid.table.name} is all zero. Give the cells' areas.")
+        raise InputError(
+            f"Column {area!r} of {grid.table.name} is all zero. Give the cells' areas."
+        )
     grid.check_units(sizes)
     if grid.model.priors:
         steps = grid.model.steps(grid.table) if grid.timed else 0
-        cells = pl.DataFrame({"x": grid.points[:, 0], "y": grid.points[:, 1], "region": regions, "step": steps})
-        repeats = np.flatnonzero(~cells.select(pl.struct(pl.all()).is_first_distinct()).to_series().to_numpy())
+        cells = pl.DataFrame(
+            {"x": grid.points[:, 0], "y": grid.points[:, 1], "region": regions, "step": steps}
+        )
+        repeats = np.flatnonzero(
+            ~cells.select(pl.struct(pl.all()).is_first_distinct()).to_series().to_numpy()
+        )
         if repeats.size:
             warn(
                 f"{grid.table.name} repeats an earlier cell in {rows_text(repeats)}, and each "

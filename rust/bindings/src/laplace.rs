@@ -56,26 +56,28 @@ struct Block<'py> {
 }
 
 impl Block<'_> {
-    fn into_prior(self) -> PyResult<Prior> {
-        let space = match self.log_range {
+    /// Copies the block out of Python. The closure does the rest, and needs no GIL.
+    fn builder(self) -> PyResult<impl FnOnce() -> pysvy_core::Result<Prior> + Send + use<>> {
+        let Self { space, log_sd, log_range, anisotropy, link, gaps, atanh_rho } = self;
+        let space: Box<dyn FnOnce() -> pysvy_core::Result<Space> + Send> = match log_range {
             Some(log_range) => {
-                let field = self.space.cast::<Mesh>()?.get().field.clone();
-                Space::Matern { field, log_range, anisotropy: self.anisotropy }
+                let field = space.cast::<Mesh>()?.get().field.clone();
+                Box::new(move || Ok(Space::Matern { field, log_range, anisotropy }))
             }
             None => {
-                let matrix = arrays::csr(&self.space)?;
-                Space::fixed(matrix.width(), &arrays::lower_triangle(&matrix)).map_err(raise)?
+                let matrix = arrays::csr(&space)?;
+                Box::new(move || Space::fixed(matrix.width(), &arrays::lower_triangle(&matrix)))
             }
         };
-        let time = match (self.link.as_str(), self.atanh_rho) {
-            ("iid", _) => Time::Independent { steps: self.gaps.len() + 1 },
-            ("rw", _) => Time::RandomWalk { gaps: self.gaps },
-            ("ar1", Some(atanh_rho)) => Time::Autoregressive { gaps: self.gaps, atanh_rho },
-            (other, _) => {
-                return Err(raise(Error::Input(format!("time steps cannot be linked by {other}"))));
-            }
-        };
-        Prior::new(space, time, self.log_sd).map_err(raise)
+        Ok(move || {
+            let time = match (link.as_str(), atanh_rho) {
+                ("iid", _) => Time::Independent { steps: gaps.len() + 1 },
+                ("rw", _) => Time::RandomWalk { gaps },
+                ("ar1", Some(atanh_rho)) => Time::Autoregressive { gaps, atanh_rho },
+                _ => return Err(Error::Input(format!("time steps cannot be linked by {link}"))),
+            };
+            Prior::new(space()?, time, log_sd)
+        })
     }
 }
 
@@ -103,10 +105,11 @@ impl Model {
             fixed: arrays::csr(&design.getattr("fixed")?)?,
             latent: arrays::csr(&design.getattr("latent")?)?,
         };
-        let priors = priors.into_iter().map(Block::into_prior).collect::<PyResult<_>>()?;
+        let priors = priors.into_iter().map(Block::builder).collect::<PyResult<Vec<_>>>()?;
         let support = support.map(arrays::csr).transpose()?;
         let likelihood = likelihood.0.clone();
         let model = runner.run(py, |_| {
+            let priors = priors.into_iter().map(|build| build()).collect::<Result<_, _>>()?;
             laplace::Model::new(likelihood, design, priors, parameters, support.as_ref())
         })?;
         Ok(Self(Arc::new(model)))

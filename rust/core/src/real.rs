@@ -31,6 +31,12 @@ pub trait Real:
     fn select(condition: bool, yes: Self, no: Self) -> Self;
 }
 
+/// Runs an inlined closure compiled for the widest vector instructions that this processor has.
+#[inline(always)]
+pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}
+
 /// eˣ: zero below -708, and saturating above 709.
 #[inline(always)]
 pub fn exp<T: Real>(x: T) -> T {

@@ -2,7 +2,8 @@
 //!
 //! Sibling subtrees, and so the independent blocks of a matrix, are factored in parallel.
 
-use super::{Symbolic, dense, dot};
+use super::{Symbolic, dense, dot, scratch::Scratch};
+use crate::real::vectorised;
 use crate::{Error, Result, ensure};
 use faer::Mat;
 use faer::reborrow::{Reborrow, ReborrowMut};
@@ -47,6 +48,26 @@ impl Factor {
     /// A⁻¹ b.
     pub fn solve(&self, b: &[f64]) -> Vec<f64> {
         let mut y: Vec<f64> = self.symbolic.order.iter().map(|&i| b[i]).collect();
+        vectorised(
+            #[inline(always)]
+            || self.forward(&mut y),
+        );
+        self.draw(y)
+    }
+
+    /// Pᵀ L⁻ᵀ z, which has covariance A⁻¹ when z is standard normal.
+    pub fn draw(&self, mut z: Vec<f64>) -> Vec<f64> {
+        vectorised(
+            #[inline(always)]
+            || self.backward(&mut z),
+        );
+        let mut x = vec![0.0; z.len()];
+        self.symbolic.order.iter().zip(z).for_each(|(&i, z)| x[i] = z);
+        x
+    }
+
+    #[inline(always)]
+    fn forward(&self, y: &mut [f64]) {
         let mut front = Vec::new();
         for (node, panel) in self.symbolic.nodes.iter().zip(&self.panels) {
             let own = node.start..node.start + node.width;
@@ -57,31 +78,34 @@ impl Factor {
                 let column = panel.col_as_slice(j);
                 let solved = front[j] / column[j];
                 front[j] = solved;
-                front[j + 1..].iter_mut().zip(&column[j + 1..]).for_each(|(y, l)| *y -= l * solved);
+                for (y, l) in front[j + 1..].iter_mut().zip(&column[j + 1..]) {
+                    *y -= l * solved;
+                }
             }
             y[own].copy_from_slice(&front[..node.width]);
             node.below.iter().zip(&front[node.width..]).for_each(|(&i, v)| y[i as usize] += v);
         }
-        self.draw(y)
     }
 
-    /// Pᵀ L⁻ᵀ z, which has covariance A⁻¹ when z is standard normal.
-    pub fn draw(&self, mut z: Vec<f64>) -> Vec<f64> {
+    #[inline(always)]
+    fn backward(&self, z: &mut [f64]) {
         let mut front = Vec::new();
         for (node, panel) in self.symbolic.nodes.iter().zip(&self.panels).rev() {
             let own = node.start..node.start + node.width;
             front.clear();
             front.extend_from_slice(&z[own.clone()]);
             front.extend(node.below.iter().map(|&i| z[i as usize]));
+            // The tall part goes first, and forwards through memory.
+            let (top, rest) = front.split_at_mut(node.width);
+            for (j, z) in top.iter_mut().enumerate() {
+                *z -= dot(&panel.col_as_slice(j)[node.width..], rest);
+            }
             for j in (0..node.width).rev() {
                 let column = panel.col_as_slice(j);
-                front[j] = (front[j] - dot(&column[j + 1..], &front[j + 1..])) / column[j];
+                top[j] = (top[j] - dot(&column[j + 1..node.width], &top[j + 1..])) / column[j];
             }
-            z[own].copy_from_slice(&front[..node.width]);
+            z[own].copy_from_slice(top);
         }
-        let mut x = vec![0.0; z.len()];
-        self.symbolic.order.iter().zip(z).for_each(|(&i, z)| x[i] = z);
-        x
     }
 }
 
@@ -91,7 +115,7 @@ fn factor_forest(
     roots: &[usize],
     values: &[f64],
     mut panels: &mut [Mat<f64>],
-) -> Result<Vec<Mat<f64>>> {
+) -> Result<Vec<Scratch>> {
     let mut jobs = Vec::with_capacity(roots.len());
     for &root in roots {
         let own;
@@ -111,13 +135,14 @@ fn factor_tree(
     root: usize,
     values: &[f64],
     panels: &mut [Mat<f64>],
-) -> Result<Mat<f64>> {
+) -> Result<Scratch> {
     let node = &symbolic.nodes[root];
     let (panel, earlier) = panels.split_last_mut().expect("a subtree holds its root");
     let updates = factor_forest(symbolic, &node.children, values, earlier)?;
 
     *panel = Mat::zeros(node.height(), node.width);
-    let mut update = Mat::zeros(node.below.len(), node.below.len());
+    let mut update = Scratch::new(node.below.len());
+    (0..node.below.len()).for_each(|j| update.column_mut(j)[j..].fill(0.0));
     for &[slot, i, j] in &node.entries {
         panel[(i as usize, j as usize)] = values[slot as usize];
     }
@@ -126,9 +151,9 @@ fn factor_tree(
         for (j, &column) in rows.iter().enumerate() {
             let (target, skipped) = match (column as usize).checked_sub(node.width) {
                 None => (panel.col_as_slice_mut(column as usize), 0),
-                Some(column) => (update.col_as_slice_mut(column), node.width),
+                Some(column) => (update.column_mut(column), node.width),
             };
-            for (&i, value) in rows[j..].iter().zip(&from_child.col_as_slice(j)[j..]) {
+            for (&i, value) in rows[j..].iter().zip(&from_child.column(j)[j..]) {
                 target[i as usize - skipped] += value;
             }
         }
@@ -136,6 +161,6 @@ fn factor_tree(
     let (mut diagonal, mut below) = panel.as_mut().split_at_row_mut(node.width);
     dense::cholesky(diagonal.rb_mut())?;
     dense::divide(below.rb_mut(), diagonal.rb(), true);
-    dense::subtract_lower(update.as_mut(), below.rb(), below.rb().transpose());
+    dense::subtract_lower(update.matrix(), below.rb(), below.rb().transpose());
     Ok(update)
 }

@@ -3,11 +3,11 @@
 //! Takahashi's recurrence, from the roots of the tree down. With Y = L₂₁ L₁₁⁻¹, and Z₂₂ known from
 //! the parent, Z₂₁ = -Z₂₂ Y and Z₁₁ = (L₁₁ L₁₁ᵀ)⁻¹ - Yᵀ Z₂₁.
 
-use super::{Factor, dense};
+use super::{Factor, dense, scratch::Scratch};
+use faer::Par;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::inverse::{inverse, inverse_scratch};
 use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{Mat, Par};
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -15,11 +15,11 @@ impl Factor {
     /// In the slot order of the pattern that was analysed.
     pub fn selected_inverse(&self) -> Vec<f64> {
         let out: Vec<_> = (0..self.symbolic.slots).map(|_| AtomicU64::new(0)).collect();
-        self.invert_forest(&self.symbolic.roots, &Mat::new(), &out);
+        self.invert_forest(&self.symbolic.roots, &Scratch::new(0), &out);
         out.into_iter().map(|bits| f64::from_bits(bits.into_inner())).collect()
     }
 
-    fn invert_forest(&self, roots: &[usize], parent: &Mat<f64>, out: &[AtomicU64]) {
+    fn invert_forest(&self, roots: &[usize], parent: &Scratch, out: &[AtomicU64]) {
         let run = |&root: &usize| self.invert_tree(root, parent, out);
         match self.symbolic.worth_sharing(roots) {
             true => roots.par_iter().for_each(run),
@@ -28,18 +28,19 @@ impl Factor {
     }
 
     /// `parent` is the inverse, in both triangles, on all the rows of the parent's panel.
-    fn invert_tree(&self, root: usize, parent: &Mat<f64>, out: &[AtomicU64]) {
+    fn invert_tree(&self, root: usize, parent: &Scratch, out: &[AtomicU64]) {
         let node = &self.symbolic.nodes[root];
         let width = node.width;
-        let mut front = Mat::zeros(node.height(), node.height());
+        let mut front = Scratch::new(node.height());
+        (0..width).for_each(|j| front.column_mut(j).fill(0.0));
         for (j, &column) in node.in_parent.iter().enumerate() {
-            let source = parent.col_as_slice(column as usize);
-            let target = &mut front.col_as_slice_mut(width + j)[width..];
+            let source = parent.column(column as usize);
+            let target = &mut front.column_mut(width + j)[width..];
             target.iter_mut().zip(&node.in_parent).for_each(|(z, &i)| *z = source[i as usize]);
         }
 
         let (diagonal, below) = self.panels[root].split_at_row(width);
-        let (mut z11, mut z12, mut z21, z22) = front.split_at_mut(width, width);
+        let (mut z11, mut z12, mut z21, z22) = front.matrix().split_at_mut(width, width);
         let mut y = below.to_owned();
         dense::divide(y.as_mut(), diagonal, false);
         dense::subtract_product(z21.rb_mut(), z22.rb(), y.as_ref());
@@ -55,7 +56,7 @@ impl Factor {
             }
         }
         for &[slot, i, j] in &node.entries {
-            out[slot as usize].store(front[(i as usize, j as usize)].to_bits(), Relaxed);
+            out[slot as usize].store(front.column(j as usize)[i as usize].to_bits(), Relaxed);
         }
         self.invert_forest(&node.children, &front, out);
     }

@@ -8,7 +8,9 @@ mod factor;
 mod inverse;
 mod ordering;
 mod pattern;
+mod scratch;
 mod symbolic;
+mod tree;
 
 pub use csr::Csr;
 pub use factor::Factor;
@@ -17,7 +19,7 @@ pub use pattern::Pattern;
 pub use symbolic::Symbolic;
 
 /// Keeps eight running sums, so that the loop compiles to vector instructions.
-#[inline]
+#[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     debug_assert_eq!(a.len(), b.len());
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());

@@ -1,9 +1,10 @@
 //! The analysis of a pattern: its ordering and its tree of supernodes.
 
+use super::tree::{Tree, cost};
 use super::{Ordering, Pattern, ordering::nested_dissection};
-use crate::{Error, Result};
-use faer::sparse::linalg::{SupernodalThreshold, cholesky as llt};
-use faer::{Side, perm::PermRef};
+use crate::Result;
+use faer::perm::PermRef;
+use faer::sparse::linalg::cholesky as llt;
 
 /// The tree is walked by recursion. Minimum degree can make it as deep as the matrix is wide.
 const DEEPEST: usize = 500;
@@ -69,7 +70,7 @@ impl Symbolic {
             Ordering::Best => {
                 let (dissected, greedy) = rayon::join(dissect, greedy);
                 let (dissected, greedy) = (dissected?, greedy?);
-                let better = greedy.flops() < dissected.flops() && greedy.depth <= DEEPEST;
+                let better = greedy.cost() < dissected.cost() && greedy.depth <= DEEPEST;
                 Ok(if better { greedy } else { dissected })
             }
         }
@@ -79,72 +80,48 @@ impl Symbolic {
         self.order.len()
     }
 
+    /// The unknowns, in the order in which they are eliminated.
+    pub fn order(&self) -> &[usize] {
+        &self.order
+    }
+
     /// Floating-point operations in one factorisation.
     pub fn flops(&self) -> f64 {
         self.roots.iter().map(|&root| self.nodes[root].work).sum()
     }
 
     fn ordered(pattern: &Pattern, ordering: llt::SymmetricOrdering<'_, usize>) -> Result<Self> {
-        let params = llt::CholeskySymbolicParams {
-            supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
-            ..Default::default()
-        };
-        let analysis = llt::factorize_symbolic_cholesky(
-            pattern.as_faer().as_ref(),
-            Side::Lower,
-            ordering,
-            params,
-        )
-        .map_err(|_| Error::Input("the model is too large for this computer's memory".into()))?;
-        let (llt::SymbolicCholeskyRaw::Supernodal(found), Some(permutation)) =
-            (analysis.raw(), analysis.perm())
-        else {
-            unreachable!("a permuted supernodal analysis was requested")
-        };
-        let (order, position) = permutation.arrays();
-        let columns = |s: usize| found.supernode_begin()[s]..found.supernode_end()[s];
+        let tree = Tree::new(pattern, ordering)?;
+        let (postorder, depth) = tree.postorder();
+        let order: Vec<usize> = postorder.iter().flat_map(|&s| tree.unknowns[s].clone()).collect();
+        let mut position = vec![0; order.len()];
+        order.iter().enumerate().for_each(|(at, &unknown)| position[unknown] = at);
 
-        // An extra node at the end is the parent of all the roots.
-        let count = found.n_supernodes();
-        let mut owner: Vec<usize> = (0..count).flat_map(|s| columns(s).map(move |_| s)).collect();
-        let mut children = vec![Vec::new(); count + 1];
-        for s in 0..count {
-            let parent = found.supernode(s).pattern().iter().min().map_or(count, |&i| owner[i]);
-            children[parent].push(s);
-        }
-        let (mut preorder, mut depth) = (Vec::new(), 0);
-        let mut stack = vec![(count, 0)];
-        while let Some((s, level)) = stack.pop() {
-            preorder.push(s);
-            depth = depth.max(level);
-            stack.extend(children[s].iter().map(|&child| (child, level + 1)));
-        }
-
-        let mut renumbered = vec![0; count];
-        let mut nodes: Vec<Supernode> = Vec::with_capacity(count);
-        for &s in preorder[1..].iter().rev() {
-            let mut below: Vec<u32> =
-                found.supernode(s).pattern().iter().map(|&i| i as u32).collect();
+        let mut renumbered = vec![0; tree.unknowns.len()];
+        let mut owner = Vec::with_capacity(order.len());
+        let mut nodes: Vec<Supernode> = Vec::with_capacity(postorder.len());
+        for s in postorder {
+            let mut below: Vec<u32> = tree.below[s].iter().map(|&i| position[i] as u32).collect();
             below.sort_unstable();
-            let (width, rest) = (columns(s).len() as f64, below.len() as f64);
+            let (width, rest) = (tree.unknowns[s].len() as f64, below.len() as f64);
             let mut node = Supernode {
-                start: columns(s).start,
-                width: columns(s).len(),
+                start: owner.len(),
+                width: tree.unknowns[s].len(),
                 below,
                 in_parent: Vec::new(),
-                children: children[s].iter().map(|&child| renumbered[child]).collect(),
+                children: tree.children[s].iter().map(|&child| renumbered[child]).collect(),
                 entries: Vec::new(),
                 descendants: 1,
                 work: width * (width * width / 3.0 + width * rest + rest * rest),
             };
-            for &child in &children[s] {
+            for &child in &tree.children[s] {
                 let child = &mut nodes[renumbered[child]];
                 child.in_parent = child.below.iter().map(|&i| node.locate(i as usize)).collect();
                 node.descendants += child.descendants;
                 node.work += child.work;
             }
             renumbered[s] = nodes.len();
-            owner[columns(s)].fill(nodes.len());
+            owner.resize(owner.len() + node.width, nodes.len());
             nodes.push(node);
         }
         for (slot, (i, j)) in pattern.entries().enumerate() {
@@ -152,8 +129,17 @@ impl Symbolic {
             let node = &mut nodes[owner[column]];
             node.entries.push([slot as u32, node.locate(row), (column - node.start) as u32]);
         }
-        let roots = children[count].iter().map(|&root| renumbered[root]).collect();
-        Ok(Self { order: order.to_vec(), nodes, roots, slots: pattern.slots(), depth })
+        let roots = tree.roots.iter().map(|&root| renumbered[root]).collect();
+        Ok(Self { order, nodes, roots, slots: pattern.slots(), depth })
+    }
+
+    /// The entries of the factor that are stored.
+    pub fn stored(&self) -> usize {
+        self.nodes.iter().map(|node| node.width * (2 * node.height() - node.width + 1) / 2).sum()
+    }
+
+    fn cost(&self) -> f64 {
+        self.nodes.iter().map(|node| cost(node.width, node.below.len())).sum()
     }
 
     /// Whether these subtrees hold enough work to be worth sharing between threads.

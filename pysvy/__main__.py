@@ -1,0 +1,5 @@
+"""`python -m pysvy`."""
+
+from pysvy.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,26 @@
+"""Real survey data, downloaded from its publishers on first use.
+
+Files are checked against their SHA-256 and cached. If the environment variable `PYSVY_DATA` names
+a folder, they are read from there instead and the network is never tried. `about` gives each data
+set's origin and citation.
+"""
+
+from pysvy.datasets.credits import about
+from pysvy.datasets.pollock import (
+    pollock_grid,
+    pollock_hauls,
+    pollock_noaa_index,
+    pollock_strata,
+    pollock_trawl,
+)
+from pysvy.datasets.registry import DataUnavailable
+
+__all__ = [
+    "DataUnavailable",
+    "about",
+    "pollock_grid",
+    "pollock_hauls",
+    "pollock_noaa_index",
+    "pollock_strata",
+    "pollock_trawl",
+]

@@ -1,0 +1,59 @@
+"""Who made each data set."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pysvy._display import Summarised
+from pysvy._errors import check_choice
+from pysvy.datasets.registry import registry
+
+_AFSC = "NOAA Alaska Fisheries Science Center"
+_SHELF_SURVEY = f"{_AFSC}. Eastern Bering Sea continental shelf bottom trawl survey."
+_MONNAHAN = (
+    "Monnahan, C. C., Thorson, J. T., Kotwicki, S., Lauffenburger, N., Ianelli, J. N. and Punt, "
+    "A. E. (2021). Incorporating vertical distribution in index standardization accounts for "
+    "spatiotemporal availability to acoustic and bottom trawl gear for semi-pelagic species. "
+    "ICES Journal of Marine Science."
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Credit(Summarised):
+    origin: str
+    citation: str
+    files: tuple[str, ...] = ()
+
+    @property
+    def urls(self) -> list[str]:
+        return [registry()[name]["url"] for name in self.files]
+
+    def _summary(self) -> tuple[str, Sequence[str], None]:
+        return self.origin, [f"Cite: {self.citation}", *self.urls], None
+
+
+CREDITS = {
+    "pollock_hauls": Credit(
+        f"{_AFSC}, by way of the R packages FishStatsUtils and coldpool",
+        _SHELF_SURVEY,
+        ("pollock/EBS_pollock_data.rda", "pollock/index_hauls_temperature_data.csv"),
+    ),
+    "pollock_trawl": Credit(
+        f"{_AFSC}, prepared by Monnahan et al. (2021)", _MONNAHAN, ("pollock/bts.csv",)
+    ),
+    "pollock_grid": Credit(_AFSC, _SHELF_SURVEY, ("pollock/bs_grid.rds",)),
+    "pollock_strata": Credit(_AFSC, _SHELF_SURVEY),
+    "pollock_noaa_index": Credit(_AFSC, _SHELF_SURVEY),
+    "land": Credit(
+        "Natural Earth, 1:50m land (public domain)",
+        "Made with Natural Earth.",
+        ("land/ne_50m_land.json",),
+    ),
+}
+
+
+def about(dataset: str | Callable[..., Any]) -> Credit:
+    """The `.origin`, `.citation` and `.urls` of a data set, given its function or its name."""
+    name = str(getattr(dataset, "__name__", dataset))
+    check_choice("dataset", name, CREDITS)
+    return CREDITS[name]

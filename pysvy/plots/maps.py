@@ -1,0 +1,193 @@
+"""Maps in km, with true proportions and a coastline where the projection is known."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import altair as alt
+import numpy as np
+import polars as pl
+from scipy.spatial import KDTree
+
+from pysvy._errors import InputError, listing, warn
+from pysvy._types import Chart, Floats, TableLike
+from pysvy.datasets.land import coastlines
+from pysvy.datasets.registry import DataUnavailable
+from pysvy.inference.positions import degrees, local_crs, positions
+from pysvy.io.table import Table
+from pysvy.plots.style import data, finish, with_units
+
+if TYPE_CHECKING:
+    from pysvy.inference.mesh import Mesh
+
+# The most squares along the longer side of a gridded map.
+_PIXELS = 70
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The box that a map shows."""
+
+    low: Floats
+    high: Floats
+    crs: str | None
+    side: int
+
+    @classmethod
+    def around(cls, points: Floats, crs: str | None, side: int) -> "Frame":
+        longest = np.ptp(points, axis=0).max() or 1.0
+        pad = np.maximum(0.05 * longest, (0.3 * longest - np.ptp(points, axis=0)) / 2)
+        return cls(points.min(axis=0) - pad, points.max(axis=0) + pad, crs, side)
+
+    def axes(self) -> dict[str, Any]:
+        def options(axis: int, title: str) -> dict[str, Any]:
+            scale = alt.Scale(domain=[self.low[axis], self.high[axis]], nice=False, zero=False)
+            return {"scale": scale, "axis": alt.Axis(title=title, grid=False, tickCount=4)}
+
+        return {
+            "x": alt.X("x:Q", **options(0, "East (km)")),
+            "y": alt.Y("y:Q", **options(1, "North (km)")),
+        }
+
+    def draw(self, frame: pl.DataFrame, *marks: Chart) -> Chart:
+        """Layers of marks over this frame's data, with the land on top."""
+        width, height = (self.high - self.low) / (self.high - self.low).max() * self.side
+        layers = [mark.encode(**self.axes()) for mark in marks] + self._land()
+        return alt.layer(*layers, data=data(frame)).properties(
+            width=round(width), height=round(height)
+        )
+
+    def _land(self) -> list[Chart]:
+        try:
+            outlines = coastlines(self.crs, self.low, self.high) if self.crs else []
+        except DataUnavailable as error:
+            warn(f"The map has no coastline. {error}")
+            return []
+        if not outlines:
+            return []
+        corners = pl.DataFrame(
+            np.vstack(outlines), schema=["x", "y"], orient="row"
+        ).with_row_index()
+        corners = corners.with_columns(
+            piece=np.repeat(range(len(outlines)), list(map(len, outlines)))
+        )
+        land = alt.Chart(data(corners)).mark_line(fill="#dcd8cf", stroke="#8c887e", strokeWidth=0.5)
+        return [land.encode(**self.axes(), order="index:Q", detail="piece:N")]
+
+
+def mesh_map(mesh: "Mesh", samples: Table | None) -> Chart:
+    sides = np.sort(mesh.triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2), axis=1)
+    ends = mesh.vertices[np.unique(sides, axis=0)].reshape(-1, 4)
+    marks = [alt.Chart().mark_rule(color="#777", strokeWidth=0.6).encode(x2="x2:Q", y2="y2:Q")]
+    shown, note = mesh.vertices, ""
+    if samples is not None:
+        points = positions(samples, mesh.crs)
+        dots = alt.Chart(data(pl.DataFrame(points, schema=["x", "y"], orient="row")))
+        marks.append(dots.mark_circle(size=7, color="#0072B2", opacity=0.5))
+        shown, note = np.vstack([shown, points]), "Dots are samples"
+    edges = pl.DataFrame(ends, schema=["x", "y", "x2", "y2"], orient="row")
+    chart = Frame.around(shown, mesh.crs, 440).draw(edges, *marks)
+    return finish(chart, f"Mesh of {mesh.knots:,} knots", bool(samples and samples.simulated), note)
+
+
+def survey_map(
+    table: TableLike,
+    show: str,
+    *,
+    time: str | None = None,
+    times: Iterable[Any] | None = None,
+    cells: bool = False,
+    log: bool = False,
+    crs: str | None = None,
+    units: str | None = None,
+    title: str | None = None,
+) -> Chart:
+    """A map of one column of any table with positions, with a panel for each time.
+
+    Args:
+        show: The column that sets the colour.
+        time: The column that sets the panels; `times` picks some of them.
+        cells: Whether the rows are grid cells, drawn as a surface, or else points.
+        log: Whether the colour scale is logarithmic. Zeros are then grey crosses.
+        crs: The projection of `x` and `y`, or the one to use for `lon` and `lat`.
+    """
+    source = Table.of(table, "table")
+    if crs is None and not source.has("x", "y") and source.has("lon", "lat"):
+        crs = local_crs(degrees(source))
+    points = positions(source, crs)
+    numeric = source.raw(show).dtype.is_numeric()
+    frame = pl.DataFrame(points, schema=["x", "y"], orient="row").with_columns(
+        value=(source.amounts(show) if log else source.numbers(show))
+        if numeric
+        else source.labels(show),
+        panel=source.labels(time) if time else pl.lit(""),
+    )
+    panels = frame["panel"].unique().sort().to_list()
+    if times is not None:
+        wanted = list(times)
+        if not wanted or set(wanted) - set(panels):
+            raise InputError(f"times={wanted} must be some of {listing(panels, 50)}.")
+        panels = wanted
+    parts = [frame.filter(panel=panel) for panel in panels]
+    frame = pl.concat([_rasterised(part) for part in parts] if cells else parts)
+
+    name = (show[:1].upper() + show[1:]).replace("_", " ")
+    colour = alt.Color("value:N", title=name, scale=alt.Scale(scheme="viridis"))
+    if numeric:
+        colour = _gradient(frame["value"].to_numpy(), with_units(name, units), log)
+    base = alt.Chart().encode(
+        tooltip=[alt.Tooltip("value:Q" if numeric else "value:N", title=name)]
+    )
+    coloured = (base.transform_filter("datum.value > 0") if log else base).encode(color=colour)
+    side = 440 if len(panels) == 1 else 300 if len(panels) == 2 else 220
+    if cells:
+        marks = [coloured.mark_rect().encode(x2="x2:Q", y2="y2:Q")]
+    else:
+        marks = [coloured.mark_circle(size=side / 8, opacity=0.95)]
+    zeros = log and bool((frame["value"] == 0).any())
+    if zeros:
+        crosses = base.transform_filter("datum.value == 0")
+        marks.insert(
+            0,
+            crosses.mark_point(
+                shape="M-1,-1L1,1M-1,1L1,-1", size=side / 14, color="#999", strokeWidth=1
+            ),
+        )
+    chart = Frame.around(points, crs, side).draw(frame, *marks)
+    if time:
+        chart = chart.facet(alt.Facet("panel:O", title=None, sort=panels), columns=3)
+    return finish(chart, title or name, source.simulated, "Crosses are zeros" * zeros)
+
+
+def _gradient(values: Floats, title: str, log: bool) -> alt.Color:
+    """A log scale runs over whole powers of ten, five at most."""
+    scale, legend = (
+        alt.Scale(scheme="viridis", zero=False),
+        alt.Legend(type="gradient", gradientLength=130),
+    )
+    if log and values.any():
+        top = np.ceil(np.log10(values.max()))
+        bottom = np.clip(np.floor(np.log10(values[values > 0].min())), top - 5, top - 1)
+        ticks = (10 ** np.arange(bottom, top + 1)).tolist()
+        scale = alt.Scale(scheme="viridis", type="log", domain=[ticks[0], ticks[-1]], clamp=True)
+        legend.values, legend.labelExpr = ticks, "format(datum.value, ',~r')"
+    return alt.Color("value:Q", title=title, scale=scale, legend=legend)
+
+
+def _rasterised(cells: pl.DataFrame) -> pl.DataFrame:
+    """Squares that take the value of the nearest cell, wherever there are cells."""
+    points = cells.select("x", "y").to_numpy()
+    distinct = np.unique(points, axis=0)
+    gaps = KDTree(distinct).query(distinct, k=2)[0][:, 1] if len(distinct) > 1 else 1.0
+    spacing = float(np.quantile(gaps, 0.75))
+    step = max(spacing, np.ptp(points, axis=0).max() / _PIXELS)
+    axes = [
+        np.arange(low, high + step / 2, step)
+        for low, high in zip(points.min(0), points.max(0), strict=True)
+    ]
+    centres = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    distance, nearest = KDTree(points).query(centres)
+    covered = distance < 0.95 * spacing
+    # The squares overlap a little, which hides the seams between them.
+    (x, y), half = centres[covered].T, 0.62 * step
+    return cells[nearest[covered]].with_columns(x=x - half, x2=x + half, y=y - half, y2=y + half)

@@ -1,0 +1,8 @@
+"""Seeded simulated surveys with known truth. They need no network.
+
+Their tables carry a column `simulated`, so that every summary and chart made from them says so.
+"""
+
+from pysvy.simulate.trawl import trawl_survey
+
+__all__ = ["trawl_survey"]

@@ -1,0 +1,76 @@
+"""Densities from SciPy and priors from dense algebra, written apart from the engine."""
+
+import numpy as np
+from scipy import special, stats
+
+
+def log_density(family, y, eta, parameters):
+    """Each row's log-likelihood. `eta` has a row for each predictor."""
+    caught, phi = y > 0, np.exp(parameters[0]) if len(parameters) else None
+    positive = np.where(caught, y, 1)
+    if family == "poisson":
+        return stats.poisson.logpmf(y, np.exp(eta[0]))
+    if family == "nbinom2":
+        return stats.nbinom.logpmf(y, phi, phi / (phi + np.exp(eta[0])))
+    if family == "tweedie":
+        power, mean = 1 + special.expit(parameters[1]), np.exp(eta[0])
+        rate, count = mean ** (2 - power) / (phi * (2 - power)), np.arange(1, 200)[:, None]
+        shape, scale = (2 - power) / (power - 1), phi * (power - 1) * mean ** (power - 1)
+        terms = stats.poisson.logpmf(count, rate) + stats.gamma.logpdf(
+            positive, count * shape, scale=scale
+        )
+        return np.where(caught, special.logsumexp(terms, axis=0), -rate)
+    if family.startswith("delta"):
+        chance, mean, missed = special.expit(eta[0]), np.exp(eta[1]), special.log_expit(-eta[0])
+    else:
+        chance, missed = -np.expm1(-np.exp(eta[0])), -np.exp(eta[0])
+        mean = np.exp(eta[0] + eta[1]) / chance
+    if family.endswith("gamma"):
+        size = stats.gamma.logpdf(positive, phi, scale=mean / phi)
+    else:
+        size = stats.lognorm.logpdf(positive, phi, scale=mean * np.exp(-(phi**2) / 2))
+    return np.where(caught, np.log(chance) + size, missed)
+
+
+def derivatives(family, y, eta, parameters, step=2e-3):
+    """Each row's gradient and curvature of the loss, by fourth-order differences."""
+
+    def slope(function):
+        def along(at, k):
+            unit = step * np.eye(len(at))[k][:, None]
+            near, far = (function(at + n * unit) - function(at - n * unit) for n in (1, 2))
+            return (8 * near - far) / (12 * step)
+
+        return lambda at: np.array([along(at, k) for k in range(len(at))])
+
+    gradient = slope(lambda at: -log_density(family, y, at, parameters))
+    return gradient(eta), slope(gradient)(eta)
+
+
+def matern_covariance(mesh, range_km, shape=(0.0, 0.0)):
+    """From the gradients of the basis functions on each triangle."""
+    a, b = shape
+    diffusion = np.array([[np.exp(a), b], [b, (1 + b**2) / np.exp(a)]])
+    mass, stiffness = np.zeros(mesh.knots), np.zeros((mesh.knots, mesh.knots))
+    for corners in mesh.triangles:
+        plane = np.column_stack([np.ones(3), mesh.vertices[corners]])
+        area, gradients = abs(np.linalg.det(plane)) / 2, np.linalg.inv(plane)[1:]
+        mass[corners] += area / 3
+        stiffness[np.ix_(corners, corners)] += area * gradients.T @ diffusion @ gradients
+    kappa = np.sqrt(8) / range_km
+    inverse = np.linalg.inv(kappa**2 * np.diag(mass) + stiffness)
+    return 4 * np.pi * kappa**2 * inverse @ np.diag(mass) @ inverse
+
+
+def prior_covariance(prior, values, mesh):
+    times = np.cumsum([1, *prior.gaps])
+    if prior.link == "ar1":
+        links = np.tanh(values[prior.atanh_rho]) ** abs(times[:, None] - times)
+    else:
+        links = np.minimum.outer(times, times) if prior.link == "rw" else np.eye(len(times))
+    if prior.log_range is None:
+        space = np.linalg.inv(prior.space.toarray())
+    else:
+        shape = values[list(prior.anisotropy)] if prior.anisotropy else (0, 0)
+        space = matern_covariance(mesh, np.exp(values[prior.log_range]), shape)
+    return np.exp(2 * values[prior.log_sd]) * np.kron(links, space)

@@ -1,0 +1,103 @@
+import functools
+import hashlib
+import http.server
+import threading
+
+import polars as pl
+import pytest
+
+import pysvy as sv
+from pysvy.datasets import credits, registry
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch):
+    """A registry of one file, which a server on this computer holds."""
+    file = tmp_path / "site" / "hauls.csv"
+    file.parent.mkdir()
+    file.write_bytes(b"a\n1\n")
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=file.parent)
+    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        entry = {
+            "url": f"http://127.0.0.1:{server.server_port}/hauls.csv",
+            "sha256": hashlib.sha256(file.read_bytes()).hexdigest(),
+        }
+        monkeypatch.setattr(registry, "registry", lambda: {"test/hauls.csv": entry})
+        monkeypatch.delenv("PYSVY_DATA")
+        monkeypatch.setenv("PYSVY_CACHE", str(tmp_path / "cache"))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield file
+        server.shutdown()
+
+
+def test_a_file_is_downloaded_once_and_again_if_damaged(served):
+    path = registry.fetch("test/hauls.csv")
+    path.write_bytes(b"damaged")
+    assert registry.fetch("test/hauls.csv").read_bytes() == b"a\n1\n"
+    served.unlink()
+    assert registry.fetch("test/hauls.csv") == path
+
+
+def test_a_wrong_download_is_never_kept(served, tmp_path):
+    served.write_bytes(b"a\n2\n")
+    with pytest.raises(sv.datasets.DataUnavailable, match="checksum"):
+        registry.fetch("test/hauls.csv")
+    assert not list((tmp_path / "cache").rglob("*.csv"))
+
+
+def test_a_failed_download_says_what_to_fetch_and_where_to_put_it(served):
+    served.unlink()
+    with pytest.raises(sv.datasets.DataUnavailable, match=r"fetch http://127.*save it as .*hauls"):
+        registry.fetch("test/hauls.csv")
+
+
+def test_a_data_folder_replaces_the_network(served, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYSVY_DATA", str(tmp_path))
+    with pytest.raises(sv.datasets.DataUnavailable, match="PYSVY_DATA is set"):
+        registry.fetch("test/hauls.csv")
+    (tmp_path / "test").mkdir()
+    (tmp_path / "test" / "hauls.csv").write_text("mine")
+    assert registry.fetch("test/hauls.csv").read_text() == "mine"
+
+
+def test_a_wrong_local_file_is_named(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYSVY_DATA", str(tmp_path))
+    (tmp_path / "pollock").mkdir()
+    (tmp_path / "pollock" / "bts.csv").write_text("<html>")
+    with pytest.raises(sv.datasets.DataUnavailable, match=r"bts\.csv is not the expected file"):
+        sv.datasets.pollock_trawl()
+
+
+def test_every_data_set_is_credited():
+    for name in set(sv.datasets.__all__) - {"about", "DataUnavailable"}:
+        credit = sv.datasets.about(getattr(sv.datasets, name))
+        assert credit.origin in repr(credit)
+        assert credit.citation
+    assert {file for credit in credits.CREDITS.values() for file in credit.files} <= set(
+        registry.registry()
+    )
+
+
+def test_the_registry_has_the_real_files_checksums(real_data):
+    # The copies of the IBTS archives hold only their CSV member.
+    for name, entry in registry.registry().items():
+        if not name.startswith("ibts/"):
+            assert hashlib.sha256((real_data / name).read_bytes()).hexdigest() == entry["sha256"]
+
+
+@pytest.mark.usefixtures("real_data")
+def test_pollock_tables():
+    hauls, grid = sv.datasets.pollock_hauls(), sv.datasets.pollock_grid()
+    assert (hauls.height, hauls["year"].min(), hauls["year"].max()) == (12210, 1982, 2014)
+    assert hauls["bottom_temperature"].min() > -3
+    assert hauls.filter(pl.col("year") >= 2005)["depth"].null_count() == 34
+    assert sv.datasets.pollock_trawl().height == 4511
+    assert (grid["depth"].min(), grid["depth"].max(), grid["sediment"].null_count()) == (
+        20,
+        200,
+        299,
+    )
+    assert grid["area_km2"].sum() == pytest.approx(
+        sv.datasets.pollock_strata()["area_km2"].sum(), rel=0.01
+    )

@@ -1,0 +1,118 @@
+import dense
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special
+
+import pysvy as sv
+
+SQUARE = [[0, 0], [10, 0], [10, 10], [0, 10]]
+
+
+def table(points):
+    return pl.DataFrame(np.asarray(points, dtype=float), schema=["x", "y"], orient="row")
+
+
+def smallest_angle(mesh):
+    corners = mesh.vertices[mesh.triangles] @ [1, 1j]
+    turns = (np.roll(corners, 1, axis=1) - corners) / (np.roll(corners, 2, axis=1) - corners)
+    return np.degrees(abs(np.angle(turns)).min())
+
+
+@given(
+    st.integers(0, 999), st.integers(60, 600), st.sampled_from(["box", "strip", "line", "patches"])
+)
+def test_around_gives_a_good_mesh_of_the_size_asked(seed, knots, shape):
+    generator = np.random.default_rng(seed)
+    points = generator.uniform(0, 1, (400, 2)) * {"strip": [900, 90], "line": [500, 0]}.get(
+        shape, 300
+    )
+    if shape == "patches":
+        points += 900 * generator.integers(0, 2, (400, 1))
+    points += [500, 6000]
+    mesh = sv.Mesh.around(table(points), knots=knots)
+    assert mesh.knots == pytest.approx(knots, rel=0.15)
+    assert smallest_angle(mesh) > 20
+    # Linear interpolation reproduces the coordinates themselves, even out in the margin.
+    reach = 0.05 * np.hypot(*np.ptp(points, axis=0))
+    for shifted in (points, points + np.array([0, reach]), points - [reach, 0]):
+        np.testing.assert_allclose(mesh.interpolation(table(shifted)) @ mesh.vertices, shifted)
+
+
+def test_row_order_does_not_change_the_mesh(survey, mesh):
+    np.testing.assert_array_equal(
+        sv.Mesh.around(survey.samples.reverse(), 60).vertices, mesh.vertices
+    )
+
+
+def test_finite_elements_integrate_linear_functions():
+    mesh = sv.Mesh(SQUARE, [[0, 1, 2], [0, 3, 2]])
+    mass, stiffness = mesh.finite_elements()
+    plane = mesh.vertices @ [3, 4] + 7
+    assert mass.sum() == pytest.approx(100)
+    assert plane @ stiffness @ plane == pytest.approx(25 * 100)
+
+
+def test_a_fine_mesh_gives_the_matern_covariance_and_the_reported_ranges():
+    points = np.random.default_rng(1).uniform(-150, 150, (4000, 2))
+    mesh = sv.Mesh.around(table(points), knots=1100)
+    # With H = diag(eᵃ, e⁻ᵃ), the ranges along x and y are e^(±a/2) times the range.
+    covariance = dense.matern_covariance(mesh, 80, shape=(0.8, 0))
+    weights = mesh.interpolation(table([[0, 0], [80 * np.exp(0.4), 0], [0, 80 * np.exp(-0.4)]]))
+    at_range = np.sqrt(8) * special.k1(np.sqrt(8))
+    np.testing.assert_allclose((weights @ covariance @ weights.T)[0, 1:], at_range, rtol=0.08)
+    assert (weights @ covariance @ weights.T)[0, 0] == pytest.approx(1, rel=0.1)
+
+
+def test_degrees_are_projected_across_the_date_line():
+    lon, lat = np.meshgrid([178, 179, -180, -179, -178], [59.0, 60.0, 61.0])
+    samples = pl.DataFrame({"lon": lon.ravel(), "lat": lat.ravel()})
+    mesh = sv.Mesh.around(samples, knots=40)
+    points = mesh.positions(samples)
+    assert np.linalg.norm(points[9] - points[5]) == pytest.approx(4 * 55.8, rel=0.005)
+    np.testing.assert_allclose(
+        mesh.positions(samples.with_columns(pl.col("lon") % 360)), points, atol=1e-6
+    )
+
+
+def test_a_projection_in_metres_gives_km():
+    samples = pl.DataFrame({"lon": [-171.0, -170.0, -171.0], "lat": [58.0, 58.0, 59.0]})
+    mesh = sv.Mesh.around(samples, knots=30, crs="EPSG:32602")
+    assert mesh.positions(samples)[0, 0] == pytest.approx(500)
+
+
+@pytest.mark.parametrize(
+    ("vertices", "triangles", "message"),
+    [
+        (SQUARE, [[1, 2, 3], [1, 3, 4]], "subtract 1"),
+        (SQUARE, [[0, 1, 2]], "vertex 3 is in no triangle"),
+        (SQUARE, [[0, 1, 2], [0, 2, 3], [2, 1, 0]], "repeats triangle 0"),
+        (SQUARE, [[0, 1, 2], [0, 3, 3]], "triangle 1 has no area"),
+        (SQUARE, [[0, 1, -2]], "row 0"),
+        ([[0, 0], [1, np.nan], [1, 1]], [[0, 1, 2]], "vertex 1"),
+        ([[0, 0, 0]], [[0, 1, 2]], "2 columns"),
+        (np.array(SQUARE) * 1e5, [[0, 1, 2], [0, 2, 3]], "metres"),
+    ],
+)
+def test_bad_meshes(vertices, triangles, message):
+    with pytest.raises(sv.InputError, match=message):
+        sv.Mesh(vertices, triangles)
+
+
+@pytest.mark.parametrize(
+    ("samples", "options", "message"),
+    [
+        (table(SQUARE), {"knots": 4}, "knots=4"),
+        (table(SQUARE), {"margin": 5000}, "out of scale"),
+        (table(SQUARE), {"crs": "EPSG:4326"}, "not a map projection"),
+        (table([[1, 1], [1, 1]]), {}, "one position"),
+        (table(np.array(SQUARE) * 1e3 + 6e6), {}, "metres"),
+        (pl.DataFrame({"lon": [57.0, 58.0], "lat": [-170.0, -171.0]}), {}, "swapped"),
+        (pl.DataFrame({"east": [1.0]}), {}, "needs columns lon and lat"),
+    ],
+)
+def test_bad_samples(samples, options, message):
+    with pytest.raises(sv.InputError, match=message):
+        sv.Mesh.around(samples, **options)
