@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pysvy import datasets, plots, simulate, teaching
     from pysvy._errors import InputError, SurveyWarning
+    from pysvy.ages import age_index, age_length_key, otolith_study
     from pysvy.design import stratified_index
     from pysvy.index import Index
     from pysvy.inference.mesh import Mesh
-    from pysvy.io import read_table
+    from pysvy.io import read_datras, read_table
     from pysvy.spatial import fit_spatial
 
 _HOMES = {
@@ -21,7 +22,11 @@ _HOMES = {
     "InputError": "_errors",
     "Mesh": "inference.mesh",
     "SurveyWarning": "_errors",
+    "age_index": "ages",
+    "age_length_key": "ages",
     "fit_spatial": "spatial",
+    "otolith_study": "ages",
+    "read_datras": "io",
     "read_table": "io",
     "stratified_index": "design",
 }
@@ -31,9 +36,13 @@ __all__ = [
     "InputError",
     "Mesh",
     "SurveyWarning",
+    "age_index",
+    "age_length_key",
     "datasets",
     "fit_spatial",
+    "otolith_study",
     "plots",
+    "read_datras",
     "read_table",
     "simulate",
     "stratified_index",

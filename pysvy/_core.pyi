@@ -77,3 +77,19 @@ class Posterior:
 class Resampler:
     def __init__(self, units: int, strata: Sequence[Any]) -> None: ...
     def totals(self, runner: Runner, values: Floats, replicates: int, seed: int) -> Floats: ...
+    def draws(self, runner: Runner, replicates: int, seed: int) -> Floats: ...
+
+class AgeKey:
+    def __init__(
+        self,
+        runner: Runner,
+        hauls: Floats,
+        catches: Floats,
+        otoliths: Floats,
+        rules: Any,
+        by_haul: bool,
+    ) -> None: ...
+    def key(self, runner: Runner) -> tuple[Floats, NDArray[np.uint8]]: ...
+    def replicates(
+        self, runner: Runner, resampler: Resampler, rescaled: bool, replicates: int, seed: int
+    ) -> Floats: ...

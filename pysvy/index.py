@@ -38,6 +38,7 @@ class Index(Summarised):
     replicates: Floats | None = None
 
     _category_title: ClassVar[str] = "Category"
+    _units: ClassVar[str | None] = None
 
     def covariance(self, *, log: bool = False) -> Floats:
         """The covariance between the rows of `table`, or of their logs, from the replicates."""

@@ -59,3 +59,14 @@ def mesh(survey):
 def fit(survey, mesh):
     formula = "density ~ 0 + C(year) + log_depth"
     return sv.fit_spatial(formula, survey.samples, mesh=mesh, time="year")
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Writes text or bytes to a file, and returns its path."""
+
+    def save(content, name="survey.csv"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    return save

@@ -59,3 +59,19 @@ def test_a_map_without_land_data_says_so(monkeypatch, tmp_path):
     monkeypatch.setenv("PYSVY_DATA", str(tmp_path))
     with pytest.warns(sv.SurveyWarning, match="no coastline"):
         sv.plots.survey_map(pl.DataFrame({"lon": [1, 2], "lat": [58, 59], "n": [1, 2]}), "n")
+
+
+@pytest.mark.filterwarnings("ignore:The map has no coastline")
+@pytest.mark.parametrize(("key", "mark"), [("haul", "circle"), ("model", "rect mark")])
+def test_age_charts(key, mark):
+    survey = sv.simulate.age_survey(seed=1).survey
+    index = sv.age_index(survey, species="cod", key=key, replicates=20)
+    assert marks(svg(index.plot()), "point") == 7
+    assert marks(svg(index.key.plot(area=1)), "line mark") == 7
+    assert marks(svg(index.key.plot_map(35)), mark) >= 2 * survey.hauls.height
+    assert marks(svg(index.key.plot_borrowing()), "bar") == index.key.borrowing.height
+
+
+def test_a_plain_keys_chart():
+    key = sv.age_length_key(pl.DataFrame({"length": [10, 10, 11], "age": [1, 2, 2]}))
+    assert marks(svg(key.plot()), "rect mark") == 3

@@ -6,6 +6,7 @@ set's origin and citation.
 """
 
 from pysvy.datasets.credits import about
+from pysvy.datasets.north_sea import north_sea_ibts, north_sea_published
 from pysvy.datasets.pollock import (
     pollock_grid,
     pollock_hauls,
@@ -18,6 +19,8 @@ from pysvy.datasets.registry import DataUnavailable
 __all__ = [
     "DataUnavailable",
     "about",
+    "north_sea_ibts",
+    "north_sea_published",
     "pollock_grid",
     "pollock_hauls",
     "pollock_noaa_index",

@@ -44,6 +44,15 @@ CREDITS = {
     "pollock_grid": Credit(_AFSC, _SHELF_SURVEY, ("pollock/bs_grid.rds",)),
     "pollock_strata": Credit(_AFSC, _SHELF_SURVEY),
     "pollock_noaa_index": Credit(_AFSC, _SHELF_SURVEY),
+    "north_sea_ibts": Credit(
+        "ICES Database of Trawl Surveys (DATRAS), in copies kept by the IBTS paper's authors",
+        "ICES Database of Trawl Surveys (DATRAS), 2018. ICES, Copenhagen.",
+        tuple(f"ibts/NS-IBTS_{year}.zip" for year in range(2012, 2018)),
+    ),
+    "north_sea_published": Credit(
+        "Tables 6 and 7 of the IBTS paper",
+        "An analysis of the North Sea International Bottom Trawl Survey data (draft manuscript).",
+    ),
     "land": Credit(
         "Natural Earth, 1:50m land (public domain)",
         "Made with Natural Earth.",

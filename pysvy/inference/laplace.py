@@ -86,7 +86,7 @@ class Posterior:
         model: LatentModel,
         maximum: Maximum,
         mode: Floats,
-        support: Sparse,
+        support: Sparse | None,
         threads: int | None,
     ) -> None:
         self.maximum, self.mode, self._threads = maximum, mode, threads

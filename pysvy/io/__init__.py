@@ -1,5 +1,6 @@
-"""Reading users' tables."""
+"""Reading users' files."""
 
+from pysvy.io.datras.survey import DatrasSurvey, read_datras
 from pysvy.io.files import read_table
 
-__all__ = ["read_table"]
+__all__ = ["DatrasSurvey", "read_datras", "read_table"]

@@ -32,6 +32,7 @@ def compare(
         True
     }:
         raise InputError("compare takes named indices, such as {'Stratified': index}.")
+    first = next(iter(indices.values()))
     names = [str(name) for name in indices]
     tables = [
         i.table.with_columns(series=pl.lit(n)) for n, i in zip(names, indices.values(), strict=True)
@@ -57,8 +58,8 @@ def compare(
     x = alt.X("time:O" if yearly else "category:O", title=None if not yearly else "Year")
     x = x.scale(domain=domain).axis(labelAngle=0, labelOverlap=True, labelSeparation=6)
     if not yearly:
-        x = x.title(next(iter(indices.values()))._category_title)
-    axis = alt.Axis(title=with_units("Index", units), labelExpr=_SHORT_NUMBER)
+        x = x.title(first._category_title)
+    axis = alt.Axis(title=with_units("Index", units or first._units), labelExpr=_SHORT_NUMBER)
     base = alt.Chart().encode(x=x)
     estimates = base.transform_filter("isValid(datum.estimate)").encode(
         color=colours("series", names, legend=len(names) > 1),
@@ -84,9 +85,7 @@ def compare(
     size = {"width": 230, "height": 150} if panels else {"width": 520, "height": 280}
     chart = alt.layer(*layers, data=data(frame)).properties(**size)
     if panels:
-        facet = alt.Facet(
-            "category:N", sort=categories, title=next(iter(indices.values()))._category_title
-        )
+        facet = alt.Facet("category:N", sort=categories, title=first._category_title)
         chart = chart.facet(facet, columns=3).resolve_scale(y="independent")
     heading = title or (names[0] if len(names) == 1 else "Indices compared")
     simulated = any(index.simulated for index in indices.values())

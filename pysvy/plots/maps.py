@@ -15,7 +15,7 @@ from pysvy.datasets.land import coastlines
 from pysvy.datasets.registry import DataUnavailable
 from pysvy.inference.positions import degrees, local_crs, positions
 from pysvy.io.table import Table
-from pysvy.plots.style import data, finish, with_units
+from pysvy.plots.style import colours, data, finish, with_units
 
 if TYPE_CHECKING:
     from pysvy.inference.mesh import Mesh
@@ -132,7 +132,7 @@ def survey_map(
     frame = pl.concat([_rasterised(part) for part in parts] if cells else parts)
 
     name = (show[:1].upper() + show[1:]).replace("_", " ")
-    colour = alt.Color("value:N", title=name, scale=alt.Scale(scheme="viridis"))
+    colour = colours("value", [] if numeric else frame["value"].unique().sort().to_list(), name)
     if numeric:
         colour = _gradient(frame["value"].to_numpy(), with_units(name, units), log)
     base = alt.Chart().encode(
@@ -155,7 +155,9 @@ def survey_map(
         )
     chart = Frame.around(points, crs, side).draw(frame, *marks)
     if time:
-        chart = chart.facet(alt.Facet("panel:O", title=None, sort=panels), columns=3)
+        chart = chart.facet(
+            alt.Facet("panel:O", title=None, sort=panels), columns=4 if len(panels) == 4 else 3
+        )
     return finish(chart, title or name, source.simulated, "Crosses are zeros" * zeros)
 
 
@@ -178,8 +180,9 @@ def _rasterised(cells: pl.DataFrame) -> pl.DataFrame:
     """Squares that take the value of the nearest cell, wherever there are cells."""
     points = cells.select("x", "y").to_numpy()
     distinct = np.unique(points, axis=0)
-    gaps = KDTree(distinct).query(distinct, k=2)[0][:, 1] if len(distinct) > 1 else 1.0
-    spacing = float(np.quantile(gaps, 0.75))
+    # The third nearest neighbour is along the longer side of an oblong cell.
+    gaps = KDTree(distinct).query(distinct, k=[2, 4])[0]
+    spacing, longer = np.nan_to_num(np.median(gaps, axis=0), posinf=1.0)
     step = max(spacing, np.ptp(points, axis=0).max() / _PIXELS)
     axes = [
         np.arange(low, high + step / 2, step)
@@ -187,7 +190,7 @@ def _rasterised(cells: pl.DataFrame) -> pl.DataFrame:
     ]
     centres = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
     distance, nearest = KDTree(points).query(centres)
-    covered = distance < 0.95 * spacing
+    covered = distance < 0.8 * max(spacing, longer)
     # The squares overlap a little, which hides the seams between them.
     (x, y), half = centres[covered].T, 0.62 * step
     return cells[nearest[covered]].with_columns(x=x - half, x2=x + half, y=y - half, y2=y + half)

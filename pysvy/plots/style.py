@@ -10,7 +10,17 @@ from pysvy._display import titled
 from pysvy._types import Chart
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
-PALETTE = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#999999", "#F0E442"]
+PALETTE = [
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+    "#999999",
+    "#F0E442",
+    "#000000",
+]
 
 
 def colours(field: str, names: Sequence[Any], title: str | None = None, legend: bool = True) -> Any:

@@ -3,6 +3,7 @@
 Their tables carry a column `simulated`, so that every summary and chart made from them says so.
 """
 
+from pysvy.simulate.ages import age_survey
 from pysvy.simulate.trawl import trawl_survey
 
-__all__ = ["trawl_survey"]
+__all__ = ["age_survey", "trawl_survey"]

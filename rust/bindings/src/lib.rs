@@ -1,5 +1,6 @@
 //! `pysvy._core`: thin wrappers that copy arrays in and out, and run kernels without the GIL.
 
+mod ages;
 mod arrays;
 mod laplace;
 mod mesh;
@@ -12,6 +13,7 @@ mod tables;
 mod _core {
     #[pymodule_export]
     use crate::{
+        ages::AgeKey,
         laplace::{Likelihood, Model, Posterior},
         mesh::{Mesh, triangulate},
         resampling::Resampler,

@@ -45,10 +45,27 @@ impl Resampler {
         let (py, values) = (values.py(), arrays::rows(&values, self.0.units())?);
         let totals = runner.run(py, |control| {
             replicate(replicates, seed, control, |_, generator| {
-                let weights = self.0.weights(generator);
+                let (weights, _) = self.0.draw(generator);
                 values.iter().map(|row| dot(row, &weights)).collect()
             })
         })?;
         arrays::stack(py, totals, values.len())
+    }
+
+    /// A row for each replicate: each unit's weight, then how often each was drawn.
+    fn draws<'py>(
+        &self,
+        py: Python<'py>,
+        runner: &Runner,
+        replicates: usize,
+        seed: u64,
+    ) -> PyResult<NewMatrix<'py>> {
+        let rows = runner.run(py, |control| {
+            replicate(replicates, seed, control, |_, generator| {
+                let (weights, drawn) = self.0.draw(generator);
+                weights.into_iter().chain(drawn.into_iter().map(f64::from)).collect()
+            })
+        })?;
+        arrays::stack(py, rows, 2 * self.0.units())
     }
 }

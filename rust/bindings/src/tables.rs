@@ -11,7 +11,14 @@ macro_rules! tables {
 
 #[pyfunction]
 pub fn bundled(name: &str) -> PyResult<&'static str> {
-    let tables = tables!["downloads.toml", "pollock_strata.csv", "pollock_noaa_biomass.csv"];
+    let tables = tables![
+        "downloads.toml",
+        "pollock_strata.csv",
+        "pollock_noaa_biomass.csv",
+        "north_sea_areas.csv",
+        "north_sea_rectangles.csv",
+        "north_sea_published.csv"
+    ];
     let found = tables.iter().find(|(known, _)| *known == name);
     found.map(|(_, text)| *text).ok_or_else(|| PyKeyError::new_err(name.to_owned()))
 }

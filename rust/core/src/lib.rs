@@ -2,6 +2,7 @@
 //!
 //! Work is split the same way whatever the number of threads, so results do not depend on it.
 
+pub mod ages;
 pub mod control;
 pub mod error;
 pub mod laplace;

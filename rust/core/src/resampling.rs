@@ -63,17 +63,32 @@ impl Resampler {
         self.units
     }
 
-    /// One replicate's weight for each unit: its estimate is the weighted sum of their values.
-    pub fn weights(&self, generator: &mut Generator) -> Vec<f64> {
-        let mut weights = vec![0.0; self.units];
+    /// One replicate: each unit's weight, so that the estimate is the weighted sum of their values,
+    /// and how often each was drawn.
+    pub fn draw(&self, generator: &mut Generator) -> (Vec<f64>, Vec<u32>) {
+        let (mut weights, mut drawn) = (vec![0.0; self.units], vec![0; self.units]);
         for Stratum { members, weight, pool, draws, spread } in &self.strata {
             let kept = weight * (1.0 - spread) / members.len() as f64;
             members.iter().for_each(|&unit| weights[unit] += kept);
             for _ in 0..*draws {
-                weights[pool[generator.random_range(0..pool.len() as u32) as usize]] +=
-                    weight * spread / *draws as f64;
+                let unit = pool[generator.random_range(0..pool.len() as u32) as usize];
+                weights[unit] += weight * spread / *draws as f64;
+                drawn[unit] += 1;
             }
         }
-        weights
+        (weights, drawn)
     }
+}
+
+/// A position drawn in proportion to its weight. At least one weight must be positive.
+pub fn pick(weights: &[f64], generator: &mut Generator) -> usize {
+    let mut left = generator.random::<f64>() * weights.iter().sum::<f64>();
+    let mut chosen = 0;
+    for (i, &weight) in weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0) {
+        (chosen, left) = (i, left - weight);
+        if left < 0.0 {
+            break;
+        }
+    }
+    chosen
 }

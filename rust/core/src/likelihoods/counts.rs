@@ -1,4 +1,4 @@
-//! Families for counts, with a log link.
+//! Families for counts.
 
 use super::{Kernel, Local, ln_gamma, sum};
 use crate::real::{Real, exp, softplus};
@@ -48,5 +48,30 @@ impl Kernel<1> for NegativeBinomial {
         let base = ln_gamma(size);
         let caught = rows.iter().filter(|&&count| count > 0.0);
         sum(caught.map(|&count| base - ln_gamma(size + count) + ln_gamma(count + 1.0)))
+    }
+}
+
+/// Weighted Bernoulli trials with a logit link. A row is the successes and the failures.
+pub struct Binomial;
+
+impl Kernel<1> for Binomial {
+    type Row = [f64; 2];
+    type Shared<T: Real> = ();
+    const PARAMETERS: usize = 0;
+
+    fn shared<T: Real>(_: &[T]) {}
+
+    #[inline(always)]
+    fn local<T: Real>([yes, no]: [f64; 2], [eta]: [T; 1], _: ()) -> Local<T, 1> {
+        let (softened, up, down) = softplus(eta);
+        Local::new(
+            softened * no + (softened - eta) * yes,
+            up * no - down * yes,
+            up * down * (yes + no),
+        )
+    }
+
+    fn constant<T: Real>(_: &[[f64; 2]], _: &[T]) -> T {
+        T::from(0.0)
     }
 }

@@ -11,7 +11,7 @@ mod tweedie;
 
 use crate::real::Real;
 use crate::{Error, Result, ensure};
-use counts::{NegativeBinomial, Poisson};
+use counts::{Binomial, NegativeBinomial, Poisson};
 use delta::{Delta, Gamma, Lognormal, PoissonLink};
 pub use rows::Rows;
 use tweedie::Tweedie;
@@ -124,6 +124,7 @@ pub trait Likelihood: Send + Sync {
     fn constant_slope(&self, parameters: &[f64], along: usize) -> f64;
 }
 
+/// For `"binomial"`, `response` holds each row's successes and then its failures.
 pub fn family(name: &str, response: &[f64]) -> Result<Box<dyn Likelihood>> {
     ensure!(
         response.iter().all(|y| y.is_finite() && *y >= 0.0),
@@ -139,6 +140,7 @@ pub fn family(name: &str, response: &[f64]) -> Result<Box<dyn Likelihood>> {
         "tweedie" => Rows::<Tweedie, 1>::boxed(plain()),
         "poisson" => Rows::<Poisson, 1>::boxed(plain()),
         "nbinom2" => Rows::<NegativeBinomial, 1>::boxed(plain()),
+        "binomial" => Rows::<Binomial, 1>::boxed(response.as_chunks().0.to_vec()),
         _ => return Err(Error::Input(format!("there is no family called {name}"))),
     })
 }

@@ -1,0 +1,170 @@
+"""What every key of a survey can do, and the two keys that borrow otoliths."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from pysvy import _core
+from pysvy._display import Summarised, titled
+from pysvy._errors import InputError, check_whole, listing
+from pysvy._runtime import runner, running
+from pysvy._types import Chart, Floats
+from pysvy.ages.resampling import resampler
+from pysvy.ages.rules import Rules
+from pysvy.ages.sample import Sample
+
+# In the order of the kernel's `Source`.
+SOURCES = [
+    "own haul",
+    "nearby haul",
+    "adjacent lengths in the haul",
+    "area",
+    "nearest length in the area",
+    "youngest age",
+    "plus group",
+    "whole survey",
+]
+
+
+class AgeKey(Summarised):
+    """The chance of each age, given a fish's length and haul."""
+
+    def __init__(self, kind: str, sample: Sample, rules: Rules) -> None:
+        self.kind, self._sample, self._rules = kind, sample, rules
+
+    @property
+    def ages(self) -> list[str]:
+        return self._rules.ages
+
+    @property
+    def borrowing(self) -> pl.DataFrame:
+        """The `share` of the index whose ages came from each `source`."""
+        shares = pl.DataFrame({"source": self._of_catches[1], "share": self._sample.amounts})
+        shares = shares.group_by("source").agg(pl.col("share").sort().sum())
+        total = self._sample.amounts.sum() or 1.0
+        return shares.with_columns(pl.col("share") / total).sort("share", "source", descending=True)
+
+    @property
+    def table(self) -> pl.DataFrame:
+        """The key as used: `haul, area, lon, lat, length, per_hour, source, age, proportion`."""
+        return self._long(self._sample.catches, *self._of_catches)
+
+    def at(self, lengths: int | Iterable[int]) -> pl.DataFrame:
+        """Like `table`, for these lengths in cm in every haul, caught there or not."""
+        wanted = [
+            check_whole("lengths", cm, 0, 1000)
+            for cm in (lengths if isinstance(lengths, Iterable) else [lengths])
+        ]
+        rows = pl.DataFrame({"row": np.arange(self._sample.hauls.height)})
+        cells = rows.join(
+            pl.DataFrame({"length": wanted}, {"length": pl.Int64}),
+            how="cross",
+            maintain_order="left_right",
+        )
+        return self._long(cells, *self._proportions(cells))
+
+    def plot(self, *, area: object = None) -> Chart:
+        """Age given length, averaged over the hauls of the survey or of one area.
+
+        Dots are the proportions among the otoliths.
+        """
+        from pysvy.plots.ages import key_curves
+
+        otoliths = self._sample.otoliths
+        key = self.at(range(otoliths["length"].sort()[0], otoliths["length"].sort()[-1] + 1))
+        if area is not None:
+            if str(area) not in key["area"]:
+                raise InputError(
+                    f"area={area!r} is not one of {listing(key['area'].unique().sort(), 30)}."
+                )
+            key, otoliths = key.filter(area=str(area)), otoliths.filter(area=str(area))
+        curves = key.group_by("length", "age").agg(pl.col("proportion").mean())
+        title = f"Age given length, {self.kind} key" + ("" if area is None else f", area {area}")
+        return key_curves(curves, otoliths, self.ages, title, self._sample.simulated)
+
+    def plot_map(self, length: int) -> Chart:
+        """Maps of the chance of each likely age, for a fish of this length in cm."""
+        from pysvy.plots import survey_map
+
+        table, cells = self._map(check_whole("length", length, 0, 1000))
+        likely = table.filter(
+            pl.col("proportion").max().over("age") > 0.1,
+            pl.col("proportion").mean().over("age") > 0.02,
+        )
+        likely = likely.with_columns(age="Age " + pl.col("age"), simulated=self._sample.simulated)
+        title = f"Age of a {length} cm fish, {self.kind} key"
+        panels = likely["age"].unique(maintain_order=True)
+        return survey_map(likely, "proportion", time="age", times=panels, cells=cells, title=title)
+
+    def plot_borrowing(self) -> Chart:
+        """`borrowing` as bars."""
+        from pysvy.plots.ages import borrowing_bars
+
+        return borrowing_bars(
+            self.borrowing, f"Where the {self.kind} key's ages come from", self._sample.simulated
+        )
+
+    def _proportions(self, cells: pl.DataFrame) -> tuple[Floats, pl.Series]:
+        """A row of proportions and a source for each `row` and `length`."""
+        raise NotImplementedError
+
+    def _replicates(self, bootstrap: str, count: int, seed: int, threads: int | None) -> Floats:
+        raise NotImplementedError
+
+    def _map(self, length: int) -> tuple[pl.DataFrame, bool]:
+        """Proportions by position, and whether those form a grid."""
+        return self.at(length).drop_nans(["lon", "lat"]), False
+
+    @cached_property
+    def _of_catches(self) -> tuple[Floats, pl.Series]:
+        return self._proportions(self._sample.catches)
+
+    @property
+    def _estimate(self) -> Floats:
+        return self._sample.amounts @ self._of_catches[0]
+
+    def _long(self, cells: pl.DataFrame, proportions: Floats, sources: pl.Series) -> pl.DataFrame:
+        hauls = self._sample.hauls.select("haul", "area", "lon", "lat")[cells["row"]]
+        return by_age(
+            hauls.hstack(cells.drop("row")).with_columns(source=sources), self.ages, proportions
+        )
+
+    def _summary(self) -> tuple[str, Sequence[str], pl.DataFrame]:
+        sample = self._sample
+        size = f"{sample.otoliths['count'].sum():,.0f} otoliths and {sample.hauls.height:,} hauls"
+        return titled(f"Age-length key: {self.kind}", sample.simulated), [size], self.borrowing
+
+
+def by_age(frame: pl.DataFrame, ages: list[str], proportions: Floats) -> pl.DataFrame:
+    """Each row once for each age, with its proportion."""
+    crossed = frame.join(pl.DataFrame({"age": ages}), how="cross", maintain_order="left_right")
+    return crossed.with_columns(proportion=proportions.ravel())
+
+
+class BorrowingKey(AgeKey):
+    """The area key (section 2.2.1) or the haul key (section 2.2.2)."""
+
+    def _kernel(self, cells: pl.DataFrame) -> _core.AgeKey:
+        hauls, otoliths = self._sample.hauls, self._sample.otoliths
+        names = sorted({*hauls["area"], *otoliths["area"]})
+        area = pl.col("area").replace_strict(names, range(len(names)))
+        tables = (
+            hauls.select(area, "lon", "lat"),
+            cells.select("row", "length", per_hour=cells.get_column("per_hour", default=0.0)),
+            otoliths.select(
+                pl.col("row").cast(pl.Int64).fill_null(-1), area, "length", "age", "count"
+            ),
+        )
+        places, catches, aged = (table.cast(pl.Float64).to_numpy() for table in tables)
+        return _core.AgeKey(runner(1), places, catches, aged, self._rules, self.kind == "haul")
+
+    def _proportions(self, cells: pl.DataFrame) -> tuple[Floats, pl.Series]:
+        proportions, sources = self._kernel(cells).key(runner(1))
+        return proportions, pl.Series("source", SOURCES).gather(sources.astype(int))
+
+    def _replicates(self, bootstrap: str, count: int, seed: int, threads: int | None) -> Floats:
+        kernel, hauls = self._kernel(self._sample.catches), resampler(self._sample.hauls, bootstrap)
+        with running(threads, "Resampling", "replicates", count) as pool:
+            return kernel.replicates(pool, hauls, bootstrap == "rescaled", count, seed)

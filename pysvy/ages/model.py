@@ -1,0 +1,258 @@
+"""The spatial age-length key (section 2.2.3)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice, pairwise
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+from scipy.special import expit
+
+from pysvy._errors import InputError
+from pysvy._runtime import runner
+from pysvy._types import Floats
+from pysvy.ages.keys import AgeKey, by_age
+from pysvy.ages.resampling import resampler
+from pysvy.ages.rules import Rules, rectangle_centres
+from pysvy.ages.sample import Sample
+from pysvy.inference.checks import Checks
+from pysvy.inference.laplace import Design, LatentModel, Posterior, fit_latent
+from pysvy.inference.mesh import Mesh, check_mesh, fixed_width_rows
+from pysvy.inference.parameters import Parameter, Parameters, parameter_table
+from pysvy.inference.positions import extent
+from pysvy.inference.priors import Prior, range_parameter, range_verdict, sd_parameter
+from pysvy.inference.replicates import run_replicates
+from pysvy.inference.splines import PSpline
+from pysvy.io.table import Table
+
+_KNOTS = 200
+# The priors of each logit's straight line. The slope is in log length, where it is much the same
+# for any species: about the step in log length between ages over the squared CV of length at age.
+# They keep the fit finite, and its draws the right way round, when length separates two ages.
+_INTERCEPT_SD, _SLOPE, _SLOPE_SD = 5.0, -10.0, 5.0
+_BATCH = 100
+
+
+class ModelKey(AgeKey):
+    """Continuation-ratio logits: logit P(age = a | age ≥ a) = βₐ + fₐ(length) + γₐ(position).
+
+    These are equations 2.6-2.8, with the last age in the denominator of 2.6. Each age that has
+    otoliths, except the oldest, gets its own P-spline fₐ in log length and its own Matérn field γₐ.
+    The ages share the splines' SD and the fields' SD and range.
+    """
+
+    def __init__(
+        self, sample: Sample, rules: Rules, mesh: Mesh | None, threads: int | None
+    ) -> None:
+        super().__init__("model", sample, rules)
+        self._threads = threads
+        fish = sample.otoliths.drop_nulls("row")
+        self._seen = fish["age"].unique().sort().to_list()
+        if len(self._seen) < 2:
+            raise InputError(
+                "The model key needs otoliths of two or more ages from known hauls. Use key='area'."
+            )
+        hauls = Table(sample.hauls, "the hauls")
+        self.mesh = Mesh.around(sample.hauls, _KNOTS) if mesh is None else check_mesh(mesh)
+        self._sites = self.mesh._locate(hauls)
+        self._extent = extent(self.mesh.positions(sample.hauls))
+
+        logs = _log_length(fish["length"])
+        # Each spline bends only where its age overlaps older ones. Elsewhere the data say nothing
+        # of a logit but its sign, and draws of a free curve would often get that wrong.
+        ages = fish["age"].to_numpy()
+        overlaps = [(logs[ages > age].min(), logs[ages == age].max()) for age in self._seen[:-1]]
+        self._splines = [PSpline(low, high) if high > low else None for low, high in overlaps]
+        means = [logs[ages == age].mean() for age in self._seen]
+        self._centres = np.array([(younger + older) / 2 for younger, older in pairwise(means)])
+
+        # One row for each age that a fish reached, counting whether it stopped there.
+        stage, row = np.nonzero(np.array(self._seen[:-1])[:, None] <= ages)
+        self._rows, self._stages = fish["row"].to_numpy()[row], stage
+        stopped = ages[row] == np.array(self._seen)[stage]
+        self._trials = np.column_stack([stopped, ~stopped]) * fish["count"].to_numpy()[row, None]
+        design = self._design(stage, logs[row], *(part[self._rows] for part in self._sites))
+        self._model = LatentModel("binomial", self._trials.ravel(), design, *self._priors())
+        self._maximum, self._mode = fit_latent(self._model, threads)
+        self.check()._warn()
+
+    @property
+    def log_likelihood(self) -> float:
+        return self._maximum.log_likelihood
+
+    @property
+    def parameters(self) -> pl.DataFrame:
+        """Columns `component, term, estimate, se, lower, upper`."""
+        return parameter_table(self._maximum.rows()[1:])
+
+    def check(self) -> Checks:
+        """A spline or field that collapses is no fault here: the key is then simpler."""
+        model, spacing = self._model, self.mesh._spacing(self._sites[0])
+        ranges = range_verdict(
+            model.priors, model.parameters, self._maximum.values, self._extent, spacing
+        )
+        ranges = replace(ranges, remedy="Pass a mesh= with more knots, or use key='haul'.")
+        return Checks([*self._maximum.verdicts(), ranges])
+
+    def _priors(self) -> tuple[list[Prior], Parameters]:
+        parameters = Parameters(
+            [
+                Parameter("line", "scale", 0.0, 0.0, 0.0),
+                sd_parameter("length", "spline_sd"),
+                sd_parameter("space", "spatial_sd"),
+                range_parameter("space", self._extent),
+            ]
+        )
+        gaps = [1] * (len(self._centres) - 1)
+        line = sparse.diags_array([_INTERCEPT_SD**-2, _SLOPE_SD**-2], format="csr")
+        priors = [
+            Prior(line, 0, gaps=gaps),
+            Prior(sparse.eye_array(PSpline.SIZE, format="csr"), 1, gaps=gaps),
+            Prior(self.mesh._core, 2, log_range=3, gaps=gaps),
+        ]
+        return priors, parameters
+
+    def _design(
+        self, stage: np.ndarray, logs: Floats, corners: np.ndarray, weights: Floats
+    ) -> Design:
+        centred, stages = logs - self._centres[stage], len(self._centres)
+        bends = np.zeros((len(logs), PSpline.SIZE))
+        for each, spline in enumerate(self._splines):
+            if spline:
+                bends[stage == each] = spline.basis(logs[stage == each])
+        blocks = [
+            (2, np.arange(2), np.column_stack([np.ones_like(logs), centred])),
+            (PSpline.SIZE, np.arange(PSpline.SIZE), bends),
+            (self.mesh.knots, corners, weights),
+        ]
+        latent = [
+            fixed_width_rows(size * stage[:, None] + at, values, size * stages)
+            for size, at, values in blocks
+        ]
+        return Design(
+            _SLOPE * centred, sparse.csr_array((len(logs), 0)), sparse.hstack(latent, format="csr")
+        )
+
+    def _all_stages(self, lengths: pl.Series, corners: np.ndarray, weights: Floats) -> Design:
+        stage, row = np.divmod(np.arange(len(self._centres) * len(lengths)), max(len(lengths), 1))
+        return self._design(stage, _log_length(lengths)[row], corners[row], weights[row])
+
+    def _of_cells(self, cells: pl.DataFrame) -> Design:
+        return self._all_stages(
+            cells["length"], *(part[cells["row"].to_numpy()] for part in self._sites)
+        )
+
+    def _chances(self, design: Design, latent: Floats) -> Floats:
+        """By age, row and draw, from a row of `latent` for each draw."""
+        logits = design.offset[:, None] + design.latent @ latent.T
+        logits = logits.reshape(len(self._centres), len(logits) // len(self._centres), len(latent))
+        chances = np.zeros((len(self.ages), *logits.shape[1:]))
+        left = np.ones(logits.shape[1:])
+        for age, logit in zip(self._seen, logits, strict=False):
+            chances[age] = left * expit(logit)
+            left -= chances[age]
+        chances[self._seen[-1]] = left
+        return chances
+
+    def _proportions(self, cells: pl.DataFrame) -> tuple[Floats, pl.Series]:
+        chances = self._chances(self._of_cells(cells), self._mode[None])[..., 0].T
+        aged = cells.join(
+            self._sample.otoliths.select("row", "length", aged=True).unique(),
+            on=["row", "length"],
+            how="left",
+            maintain_order="left",
+        )
+        source = (
+            pl.when("aged")
+            .then(pl.lit("model, with an otolith in the haul"))
+            .otherwise(pl.lit("model alone"))
+        )
+        return chances, aged.select(source.alias("source")).to_series()
+
+    def _map(self, length: int) -> tuple[pl.DataFrame, bool]:
+        centres = rectangle_centres(self._sample.hauls["rectangle"].unique().sort())
+        offsets = np.stack(np.meshgrid(*[np.arange(-1.5, 2) / 4] * 2), axis=-1).reshape(-1, 2) * [
+            1,
+            0.5,
+        ]
+        points = (centres[np.isfinite(centres.sum(axis=1)), None] + offsets).reshape(-1, 2)
+        if not len(points):
+            return super()._map(length)
+        grid = pl.DataFrame(points, schema=["lon", "lat"], orient="row")
+        grid = grid.filter(self.mesh._core.locate(runner(1), self.mesh.positions(grid))[0] >= 0)
+        design = self._all_stages(
+            pl.Series([length] * grid.height), *self.mesh._locate(Table(grid, "the map"))
+        )
+        return by_age(grid, self.ages, self._chances(design, self._mode[None])[..., 0].T), True
+
+    def _resampled(self, bootstrap: str, count: int, seed: int) -> Sequence[Floats]:
+        """Each replicate's weights for the hauls, and how often it drew each."""
+        draws = resampler(self._sample.hauls, bootstrap).draws(runner(1), count, seed)
+        return np.hsplit(draws, 2)
+
+    def _indices(self, design: Design, weights: Floats, latent: Floats) -> Floats:
+        catches = self._sample.catches
+        amounts = weights[:, catches["row"].to_numpy()] * catches["per_hour"].to_numpy()
+        return np.einsum("acr,rc->ra", self._chances(design, latent), amounts)
+
+    def _replicates(self, bootstrap: str, count: int, seed: int, threads: int | None) -> Floats:
+        """The key's coefficients are drawn from the Laplace approximation."""
+        design, draws = self._of_cells(self._sample.catches), self._draws(seed, threads)
+        batches = np.array_split(self._resampled(bootstrap, count, seed)[0], -(-count // _BATCH))
+        return np.vstack(
+            [self._indices(design, w, np.array(list(islice(draws, len(w))))) for w in batches]
+        )
+
+    def _draws(self, seed: int, threads: int | None) -> Iterator[Floats]:
+        """Draws of the coefficients, without those that the otoliths flatly contradict.
+
+        Where length nearly separates an age, the likelihood is a cliff on one side and the normal
+        approximation spills over it. One draw in a thousand that calls every large fish age 0
+        would swamp the variance. So each age's loss must be within 6 robust SDs of its median.
+        """
+        posterior = Posterior(self._model, self._maximum, self._mode, None, threads)
+        design, generator = self._model.design, np.random.default_rng(seed)
+        by_stage = np.eye(len(self._centres))[self._stages].T
+        limit = None
+        while True:
+            latent = posterior.draws(_BATCH, generator)[1]
+            logits = design.offset[:, None] + design.latent @ latent.T
+            stopped, all_fish = self._trials[:, :1], self._trials.sum(axis=1, keepdims=True)
+            loss = by_stage @ (all_fish * np.logaddexp(0, logits) - stopped * logits)
+            if limit is None:
+                limit = np.median(loss, axis=1) + 6 * _robust_sd(loss).clip(1)
+            yield from latent[(limit >= loss.T).all(axis=1)]
+
+    def _refitted(
+        self, bootstrap: str, count: int, seed: int, threads: int | None
+    ) -> tuple[Floats, int]:
+        """Replicates that refit the key to the hauls drawn, and how many fits failed."""
+        design = self._of_cells(self._sample.catches)
+
+        def refit(task: tuple[Floats, Floats]) -> Floats:
+            weights, drawn = task
+            # An otolith drawn twice is still one fish, and two copies would pass for a field.
+            model = replace(
+                self._model, response=(self._trials * (drawn[self._rows, None] > 0)).ravel()
+            )
+            mode = model.fit(runner(1), self._maximum.values, hessian=False)[1]
+            return self._indices(design, weights[None], mode[None])[0]
+
+        tasks = list(zip(*self._resampled(bootstrap, count, seed), strict=True))
+        indices, failed = run_replicates(refit, tasks, "Refitting", threads)
+        return np.array(indices), failed
+
+    def _summary(self) -> tuple[str, Sequence[str], pl.DataFrame]:
+        heading, lines, _ = super()._summary()
+        return heading, [*lines, *self.check()._lines()], self.parameters
+
+
+def _log_length(lengths: pl.Series) -> Floats:
+    """Of the middle of each centimetre class."""
+    return np.log(lengths.to_numpy() + 0.5)
+
+
+def _robust_sd(rows: Floats) -> Floats:
+    """From each row's interquartile range."""
+    return np.ptp(np.quantile(rows, [0.25, 0.75], axis=1), axis=0) / 1.349

@@ -1,0 +1,121 @@
+//! The DATRAS key: all the otoliths of an area, pooled by centimetre.
+
+use super::{Otolith, Rules, Source, normalise};
+use crate::resampling::{Generator, pick};
+
+/// Numbers aged by area, length and age. One more area at the end is the whole survey.
+pub(super) struct AreaKey<'a> {
+    rules: &'a Rules,
+    areas: usize,
+    lengths: usize,
+    counts: Vec<f64>,
+    totals: Vec<f64>,
+    /// The longest aged fish of each area.
+    longest: Vec<Option<usize>>,
+}
+
+impl<'a> AreaKey<'a> {
+    pub fn new(rules: &'a Rules, areas: usize, lengths: usize) -> Self {
+        let cells = (areas + 1) * lengths;
+        let (counts, totals) = (vec![0.0; cells * rules.ages], vec![0.0; cells]);
+        Self { rules, areas, lengths, counts, totals, longest: vec![None; areas + 1] }
+    }
+
+    pub fn add(&mut self, area: usize, length: usize, age: usize, count: f64) {
+        if count > 0.0 {
+            for area in [area, self.areas] {
+                let cell = area * self.lengths + length;
+                self.counts[cell * self.rules.ages + age] += count;
+                self.totals[cell] += count;
+                self.longest[area] = self.longest[area].max(Some(length));
+            }
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.longest[self.areas].is_none()
+    }
+
+    fn row(&self, area: usize, length: usize) -> &[f64] {
+        &self.counts[(area * self.lengths + length) * self.rules.ages..][..self.rules.ages]
+    }
+
+    /// Adds the counts of the nearest other length that has any, or of both if two are as near.
+    fn add_nearest(&self, area: usize, length: usize, out: &mut [f64]) {
+        let aged = |&l: &usize| l < self.lengths && self.totals[area * self.lengths + l] > 0.0;
+        let sides = |gap| [length.wrapping_sub(gap), length + gap].into_iter().filter(aged);
+        if let Some(gap) = (1..self.lengths).find(|&gap| sides(gap).next().is_some()) {
+            for near in sides(gap) {
+                out.iter_mut().zip(self.row(area, near)).for_each(|(sum, count)| *sum += count);
+            }
+        }
+    }
+
+    /// Writes the proportions at age. The key must not be empty.
+    pub fn proportions(&self, area: usize, length: usize, out: &mut [f64]) -> Source {
+        let Some(longest) = self.longest[area] else {
+            self.proportions(self.areas, length, out);
+            return Source::WholeSurvey;
+        };
+        let rules = self.rules;
+        out.copy_from_slice(self.row(area, length));
+        let source = if self.totals[area * self.lengths + length] > 0.0 {
+            Source::Area
+        } else if length as f64 <= rules.lower_limit {
+            out[rules.youngest] = 1.0;
+            Source::Youngest
+        } else if length as f64 >= rules.upper_limit || (rules.longest_to_plus && length > longest)
+        {
+            out[rules.ages - 1] = 1.0;
+            Source::PlusGroup
+        } else {
+            self.add_nearest(area, length, out);
+            Source::NearestLength
+        };
+        normalise(out);
+        source
+    }
+}
+
+/// The otoliths of one area and length, ready to be drawn from.
+pub(super) struct Cell {
+    area: usize,
+    length: usize,
+    counts: Vec<f64>,
+    /// For a lone otolith, the counts at the nearest length.
+    stand_ins: Option<Vec<f64>>,
+}
+
+impl Cell {
+    pub fn all(rules: &Rules, areas: usize, lengths: usize, otoliths: &[Otolith]) -> Vec<Self> {
+        let mut key = AreaKey::new(rules, areas, lengths);
+        otoliths.iter().for_each(|o| key.add(o.area, o.length, o.age, o.count));
+        let aged = (0..areas * lengths).filter(|&cell| key.totals[cell] > 0.0);
+        aged.map(|cell| {
+            let (area, length) = (cell / lengths, cell % lengths);
+            let mut near = vec![0.0; rules.ages];
+            key.add_nearest(area, length, &mut near);
+            let lone = key.totals[cell] < 1.5 && near.iter().any(|&count| count > 0.0);
+            Self {
+                area,
+                length,
+                counts: key.row(area, length).to_vec(),
+                stand_ins: lone.then_some(near),
+            }
+        })
+        .collect()
+    }
+
+    /// Redraws the otoliths, or one fewer if `rescaled`. A lone one is swapped half of the time.
+    pub fn redraw(&self, rescaled: bool, generator: &mut Generator, key: &mut AreaKey) {
+        let total: f64 = self.counts.iter().sum();
+        let draws = (total.round() - f64::from(rescaled)).max(1.0);
+        let counts = match &self.stand_ins {
+            Some(near) if pick(&[1.0, 1.0], generator) == 1 => near,
+            _ => &self.counts,
+        };
+        for _ in 0..draws as usize {
+            key.add(self.area, self.length, pick(counts, generator), total / draws);
+        }
+    }
+}
