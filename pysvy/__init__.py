@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pysvy.inference.mesh import Mesh
     from pysvy.io import read_datras, read_table
     from pysvy.spatial import fit_spatial
+    from pysvy.vertical import fit_vertical
 
 _HOMES = {
     "Index": "index",
@@ -25,6 +26,7 @@ _HOMES = {
     "age_index": "ages",
     "age_length_key": "ages",
     "fit_spatial": "spatial",
+    "fit_vertical": "vertical",
     "otolith_study": "ages",
     "read_datras": "io",
     "read_table": "io",
@@ -40,6 +42,7 @@ __all__ = [
     "age_length_key",
     "datasets",
     "fit_spatial",
+    "fit_vertical",
     "otolith_study",
     "plots",
     "read_datras",

@@ -42,7 +42,7 @@ def triangulate(runner: Runner, points: Floats, min_angle: float) -> tuple[Float
 class Likelihood:
     def __init__(self, family: str, response: Floats) -> None: ...
     def terms(
-        self, runner: Runner, eta: Floats, parameters: Sequence[float]
+        self, runner: Runner, eta: Floats, parameters: Sequence[float], information: bool = False
     ) -> tuple[float, Floats]: ...
 
 class Model:
@@ -93,3 +93,10 @@ class AgeKey:
     def replicates(
         self, runner: Runner, resampler: Resampler, rescaled: bool, replicates: int, seed: int
     ) -> Floats: ...
+
+class Vertical:
+    def __init__(self, seen: Any, fields: Any, priors: Any, metric: Any) -> None: ...
+    def evaluate(self, runner: Runner, position: Floats) -> tuple[float, Floats, Floats]: ...
+    def sample(
+        self, runner: Runner, starts: Floats, settings: Any
+    ) -> list[tuple[Floats, Floats, Floats]]: ...

@@ -10,6 +10,8 @@ from pysvy.datasets.north_sea import north_sea_ibts, north_sea_published
 from pysvy.datasets.pollock import (
     pollock_grid,
     pollock_hauls,
+    pollock_layers,
+    pollock_layers_published,
     pollock_noaa_index,
     pollock_strata,
     pollock_trawl,
@@ -23,6 +25,8 @@ __all__ = [
     "north_sea_published",
     "pollock_grid",
     "pollock_hauls",
+    "pollock_layers",
+    "pollock_layers_published",
     "pollock_noaa_index",
     "pollock_strata",
     "pollock_trawl",

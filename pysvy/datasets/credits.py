@@ -41,6 +41,21 @@ CREDITS = {
     "pollock_trawl": Credit(
         f"{_AFSC}, prepared by Monnahan et al. (2021)", _MONNAHAN, ("pollock/bts.csv",)
     ),
+    "pollock_layers": Credit(
+        f"{_AFSC}, prepared by Monnahan et al. (2021)",
+        _MONNAHAN,
+        tuple(
+            f"pollock/{name}"
+            for name in (
+                "bts.csv",
+                "ats_16.csv",
+                "ats_3.csv",
+                "ats.zeroes.basecase.RDS",
+                "bs_grid.rds",
+            )
+        ),
+    ),
+    "pollock_layers_published": Credit("Tables 2 and 3 of Monnahan et al. (2021)", _MONNAHAN),
     "pollock_grid": Credit(_AFSC, _SHELF_SURVEY, ("pollock/bs_grid.rds",)),
     "pollock_strata": Credit(_AFSC, _SHELF_SURVEY),
     "pollock_noaa_index": Credit(_AFSC, _SHELF_SURVEY),

@@ -1,8 +1,13 @@
 """Walleye pollock in the eastern Bering Sea. Densities are kg/km², and depths metres."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 import polars as pl
 
+from pysvy._display import Summarised
+from pysvy._errors import check_choice
 from pysvy.datasets.registry import bundled_table, opened
 from pysvy.inference.positions import local_crs, project
 from pysvy.io.table import from_pandas
@@ -104,3 +109,57 @@ def pollock_strata() -> pl.DataFrame:
 def pollock_noaa_index() -> pl.DataFrame:
     """NOAA's published design-based biomass, 2005-2014: `year, biomass_t`. Needs no download."""
     return bundled_table("pollock_noaa_biomass.csv")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PollockLayers(Summarised):
+    """The inputs of `fit_vertical`.
+
+    Attributes:
+        trawl: As `pollock_trawl`.
+        acoustic: `year, lon, lat, depth, overlap, above`, and `pseudo` for invented rows.
+        grid: As `pollock_grid`.
+    """
+
+    trawl: pl.DataFrame
+    acoustic: pl.DataFrame
+    grid: pl.DataFrame
+
+    def _summary(self) -> tuple[str, Sequence[str], pl.DataFrame]:
+        pseudo = pl.col("pseudo")
+        heard = self.acoustic.group_by("year").agg(acoustic=(~pseudo).sum(), pseudo=pseudo.sum())
+        counts = self.trawl.group_by("year").len("trawl").join(heard, on="year", how="left")
+        return "Bering Sea pollock: samples by year", [], counts.fill_null(0).sort("year")
+
+
+def pollock_layers(fishing_height: int = 16, *, pseudo_observations: bool = True) -> PollockLayers:
+    """The trawl and acoustic surveys of 2007-2018, as Monnahan et al. (2021) analysed them.
+
+    Args:
+        fishing_height: The top of the overlap layer in metres: 16, or 3.
+        pseudo_observations: Whether to add the authors' 354 invented acoustic rows, nearly all
+            zeros, for the inshore area that the acoustic survey assumes to be empty.
+    """
+    import rdata
+
+    check_choice("fishing_height", fishing_height, (16, 3))
+    columns = [pl.col("year").cast(pl.Int64), "lon", "lat"]
+    renamed = {"depth": "surface", "overlap": "strata2", "above": "strata3"}
+    with opened(f"pollock/ats_{fishing_height}.csv") as path:
+        acoustic = pl.read_csv(path, infer_schema_length=None).select(
+            columns, **renamed, pseudo=False
+        )
+    if pseudo_observations:
+        with opened("pollock/ats.zeroes.basecase.RDS") as path:
+            invented = from_pandas(rdata.read_rds(path), path.name)
+            acoustic = pl.concat([acoustic, invented.select(columns, **renamed, pseudo=True)])
+    return PollockLayers(pollock_trawl(), acoustic, pollock_grid())
+
+
+def pollock_layers_published() -> pl.DataFrame:
+    """Tables 2 and 3 of Monnahan et al. (2021). Needs no download.
+
+    Columns: `table, component, term, time, estimate, lower, upper`. `slope` is the effect of
+    standardised log depth.
+    """
+    return bundled_table("pollock_layers_published.csv")

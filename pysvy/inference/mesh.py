@@ -73,7 +73,7 @@ class Mesh(Summarised):
                 too high near the mesh's edge, and the margin keeps that away from the data.
             crs: The projection. Degrees default to an equal-area one centred on the samples.
         """
-        from pysvy.inference.meshing import triangulate_around
+        from pysvy.inference.meshing import MARGIN, triangulate_around
 
         table = Table.of(samples, "samples")
         knots = check_whole("knots", knots, FEWEST_KNOTS, _MOST_KNOTS)
@@ -84,11 +84,11 @@ class Mesh(Summarised):
         extent = where.extent(points)
         if extent < 1e-6:
             raise InputError(f"All of {table.name} is at one position. A mesh needs several.")
-        margin = 0.15 * extent if margin is None else check_positive("margin", margin)
+        margin = MARGIN * extent if margin is None else check_positive("margin", margin)
         if not 0.001 * extent <= margin <= 10 * extent:
             raise InputError(
                 f"margin={margin:g} km is out of scale with samples that span {extent:,.4g} km. "
-                f"Try {0.15 * extent:.3g}."
+                f"Try {MARGIN * extent:.3g}."
             )
         return cls(*triangulate_around(points, knots, margin), crs=crs)
 

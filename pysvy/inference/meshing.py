@@ -9,6 +9,8 @@ from pysvy._runtime import runner
 from pysvy._types import Floats, Integers
 from pysvy.inference.positions import extent
 
+# The default margin, as a share of the extent of the points.
+MARGIN = 0.15
 _MIN_ANGLE = 25
 # Edges on the outer boundary are at most this many times those among the points.
 _COARSENING = 3
@@ -43,6 +45,15 @@ def triangulate_around(points: Floats, knots: int, margin: float) -> tuple[Float
         guess = spacing * np.sqrt(count / knots)
         spacing = guess if fine < guess < coarse else np.sqrt(fine * coarse)
     return min(tried, key=lambda mesh: abs(len(mesh[0]) - knots))
+
+
+def triangulate_through(points: Floats) -> tuple[Floats, Integers]:
+    """A mesh that has these points among its vertices, and the usual margin."""
+    margin = MARGIN * extent(points)
+    outline = shapely.multipoints(points).convex_hull.buffer(margin)
+    seeds = np.vstack([points, _ring(outline, 1.5 * margin, margin)])
+    vertices, triangles = _core.triangulate(runner(1), seeds, _MIN_ANGLE)
+    return vertices, triangles.astype(np.int64)
 
 
 def _ring(outline: shapely.Polygon, step: float, margin: float) -> Floats:

@@ -4,6 +4,7 @@ Their tables carry a column `simulated`, so that every summary and chart made fr
 """
 
 from pysvy.simulate.ages import age_survey
+from pysvy.simulate.layers import layered_survey
 from pysvy.simulate.trawl import trawl_survey
 
-__all__ = ["age_survey", "trawl_survey"]
+__all__ = ["age_survey", "layered_survey", "trawl_survey"]

@@ -32,6 +32,11 @@ pub fn fixed_rows<T: Element + Copy, const N: usize>(array: &Matrix<T>) -> PyRes
     Ok(array.as_array().outer_iter().map(|row| std::array::from_fn(|j| row[j])).collect())
 }
 
+pub fn dense(array: &Matrix) -> faer::Mat<f64> {
+    let view = array.as_array();
+    faer::Mat::from_fn(view.nrows(), view.ncols(), |i, j| view[[i, j]])
+}
+
 /// A matrix from values listed row by row.
 pub fn matrix<T: Element>(
     py: Python<'_>,

@@ -24,11 +24,13 @@ impl Likelihood {
     }
 
     /// The constant of the loss, and a row for each observation: its loss, gradient and curvature.
+    #[pyo3(signature = (runner, eta, parameters, information=false))]
     fn terms<'py>(
         &self,
         runner: &Runner,
         eta: Vector<'py>,
         parameters: Vec<f64>,
+        information: bool,
     ) -> PyResult<(f64, NewMatrix<'py>)> {
         let (py, eta) = (eta.py(), arrays::vector(&eta));
         let (n, k) = (self.0.rows(), self.0.predictors());
@@ -37,7 +39,14 @@ impl Likelihood {
                 eta.len() == n * k && parameters.len() == self.0.parameters(),
                 "the inputs do not fit the family"
             );
-            Ok((self.0.constant(&parameters), self.0.terms(&eta, &parameters, Want::Exact)))
+            Ok((
+                self.0.constant(&parameters),
+                self.0.terms(
+                    &eta,
+                    &parameters,
+                    if information { Want::Information } else { Want::Exact },
+                ),
+            ))
         })?;
         Ok((constant, arrays::matrix(py, terms.into_flat(), [n, 1 + k + k * k])?))
     }

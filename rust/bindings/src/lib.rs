@@ -6,8 +6,10 @@ mod laplace;
 mod mesh;
 mod resampling;
 mod runner;
+mod sampler;
 mod sparse;
 mod tables;
+mod vertical;
 
 #[pyo3::pymodule]
 mod _core {
@@ -20,6 +22,7 @@ mod _core {
         runner::{KernelError, Runner},
         sparse::{Cholesky, Factor},
         tables::bundled,
+        vertical::Vertical,
     };
 
     /// Panics become `KernelError`s, so their default message would only be noise.

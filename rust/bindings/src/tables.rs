@@ -17,7 +17,8 @@ pub fn bundled(name: &str) -> PyResult<&'static str> {
         "pollock_noaa_biomass.csv",
         "north_sea_areas.csv",
         "north_sea_rectangles.csv",
-        "north_sea_published.csv"
+        "north_sea_published.csv",
+        "pollock_layers_published.csv"
     ];
     let found = tables.iter().find(|(known, _)| *known == name);
     found.map(|(_, text)| *text).ok_or_else(|| PyKeyError::new_err(name.to_owned()))

@@ -10,6 +10,8 @@ pub enum Error {
     NoMode,
     #[error("the likelihood is not finite")]
     NotFinite,
+    #[error("the sampler stopped: {0}")]
+    Sampler(String),
     #[error("interrupted")]
     Interrupted,
 }

@@ -12,7 +12,9 @@ pub mod optimise;
 pub mod priors;
 pub mod real;
 pub mod resampling;
+pub mod sampler;
 pub mod sparse;
+pub mod vertical;
 
 pub use control::Control;
 pub use error::{Error, Result};

@@ -81,7 +81,14 @@ pub fn minimise<O: Objective>(
     }
     for round in 0..3 * usize::from(hessian) {
         let (before, free) = (objective.loss(&search.at.point), search.free());
-        search.at.hessian = search.differenced_hessian(&free)?;
+        search.at.hessian = match search.differenced_hessian(&free) {
+            Err(error @ (Error::Interrupted | Error::Input(_))) => return Err(error),
+            // The objective breaks off right beside this point, so it has no curvature there.
+            Err(_) => {
+                return Ok(Optimum { hessian: Mat::zeros(start.len(), start.len()), ..search.at });
+            }
+            Ok(hessian) => hessian,
+        };
         if round == 2 {
             break;
         }

@@ -6,6 +6,7 @@
 
 mod counts;
 mod delta;
+mod layered;
 mod rows;
 mod tweedie;
 
@@ -13,6 +14,7 @@ use crate::real::Real;
 use crate::{Error, Result, ensure};
 use counts::{Binomial, NegativeBinomial, Poisson};
 use delta::{Delta, Gamma, Lognormal, PoissonLink};
+pub use layered::{Layered, LayeredRow};
 pub use rows::Rows;
 use tweedie::Tweedie;
 
@@ -124,7 +126,8 @@ pub trait Likelihood: Send + Sync {
     fn constant_slope(&self, parameters: &[f64], along: usize) -> f64;
 }
 
-/// For `"binomial"`, `response` holds each row's successes and then its failures.
+/// For `"binomial"`, `response` holds each row's successes and then its failures. For
+/// `"layered"`, see [`Layered::rows`].
 pub fn family(name: &str, response: &[f64]) -> Result<Box<dyn Likelihood>> {
     ensure!(
         response.iter().all(|y| y.is_finite() && *y >= 0.0),
@@ -141,6 +144,7 @@ pub fn family(name: &str, response: &[f64]) -> Result<Box<dyn Likelihood>> {
         "poisson" => Rows::<Poisson, 1>::boxed(plain()),
         "nbinom2" => Rows::<NegativeBinomial, 1>::boxed(plain()),
         "binomial" => Rows::<Binomial, 1>::boxed(response.as_chunks().0.to_vec()),
+        "layered" => Rows::<Layered, 4>::boxed(Layered::rows(response)),
         _ => return Err(Error::Input(format!("there is no family called {name}"))),
     })
 }

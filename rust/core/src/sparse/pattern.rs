@@ -68,10 +68,10 @@ impl Pattern {
         let mut out = vec![0.0; self.size()];
         for (j, span) in self.starts.windows(2).enumerate() {
             let mut sum = values[span[0]] * x[j];
-            for slot in span[0] + 1..span[1] {
-                let i = self.rows[slot] as usize;
-                out[i] += values[slot] * x[j];
-                sum += values[slot] * x[i];
+            let below = span[0] + 1..span[1];
+            for (&i, value) in self.rows[below.clone()].iter().zip(&values[below]) {
+                out[i as usize] += value * x[j];
+                sum += value * x[i as usize];
             }
             out[j] += sum;
         }

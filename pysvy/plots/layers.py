@@ -1,0 +1,131 @@
+"""Charts of the vertical model."""
+
+from typing import TYPE_CHECKING
+
+import altair as alt
+import numpy as np
+import polars as pl
+from polars import col
+
+from pysvy._types import Chart
+from pysvy.plots.maps import survey_map
+from pysvy.plots.style import PALETTE, colours, finish
+
+if TYPE_CHECKING:
+    from pysvy.vertical.data import Layout
+
+
+def share_lines(
+    table: pl.DataFrame, show: str, acoustic_times: pl.Series, simulated: bool
+) -> Chart:
+    names = table["category"].unique(maintain_order=True).to_list()
+    x = alt.X("time:O", title="Year", axis=alt.Axis(labelAngle=0, labelOverlap=True))
+    share = {
+        "title": "Share of the total",
+        "axis": alt.Axis(format="%"),
+        "scale": alt.Scale(domain=[0, 1]),
+    }
+    base = alt.Chart(table).encode(
+        x=x,
+        color=colours("category", names),
+        tooltip=["time:O", "category:N", alt.Tooltip("estimate:Q", format=".0%")],
+    )
+    unheard = alt.Chart(
+        table.filter(~col("time").is_in(acoustic_times.implode())).select("time").unique()
+    )
+    chart = alt.layer(
+        base.mark_area(opacity=0.18).encode(y=alt.Y("lower:Q", **share), y2="upper:Q"),  # type: ignore[arg-type]
+        base.mark_line(point=True).encode(y="estimate:Q"),
+        unheard.mark_point(shape="triangle-up", color="black", filled=True).encode(
+            x=x, y=alt.datum(0.015)
+        ),
+    )
+    title = "Share of each layer" if show == "shares" else "Availability to each gear"
+    return finish(
+        chart.properties(width=480, height=250),
+        title,
+        simulated,
+        "With 95% intervals. Triangles mark years without acoustics.",
+    )
+
+
+def knot_maps(at_knots: pl.DataFrame, layout: "Layout", density: bool, units: str | None) -> Chart:
+    """A row of panels for each year."""
+    shown = [
+        name for name in ("acoustic", "trawl", "total")[: 2 + density] if name in layout.categories
+    ]
+    at_knots = at_knots.filter(col("category").is_in(shown)).with_columns(
+        panel=pl.format("{}, {}", "time", "category")
+    )
+    panels = [
+        f"{time}, {name}" for time in at_knots["time"].unique(maintain_order=True) for name in shown
+    ]
+    rows = np.arange(0, at_knots.height, len(layout.areas))[:, None] + layout.cell_knots
+    x, y = np.tile(layout.cells, (len(rows), 1)).T
+    cells = at_knots[rows.ravel()].with_columns(x=x, y=y, simulated=layout.simulated)
+    show, title = (
+        ("density", "Density that each gear can see")
+        if density
+        else ("share", "Availability to each gear")
+    )
+    chart = survey_map(
+        cells,
+        show,
+        time="panel",
+        times=panels,
+        cells=True,
+        log=density,
+        crs=layout.crs,
+        units=units if density else None,
+        title=title,
+    )
+    return chart.properties(columns=len(shown))
+
+
+def quantile_histograms(observations: pl.DataFrame, simulated: bool) -> Chart:
+    bins = observations.group_by("series", low=(col("quantile") * 10).floor().clip(0, 9) / 10).len()
+    bins = bins.with_columns(
+        high=col("low") + 0.095, share=col("len") / col("len").sum().over("series")
+    )
+    bars = (
+        alt.Chart()
+        .mark_rect(color=PALETTE[0])
+        .encode(
+            x=alt.X("low:Q", title="Predictive quantile"),
+            x2="high:Q",
+            y=alt.Y("share:Q", title="Share of observations"),
+            y2=alt.datum(0),
+        )
+    )
+    even = alt.Chart().mark_rule(strokeDash=[4, 4]).encode(y=alt.datum(0.1))
+    chart = (
+        alt.layer(bars, even, data=bins.sort("series", "low"))
+        .properties(width=190, height=140)
+        .facet(column=alt.Column("series:N", title=None))
+    )
+    return finish(chart, "Where the observations fall among their predictions", simulated)
+
+
+def pareto_histogram(observations: pl.DataFrame, limit: float, simulated: bool) -> Chart:
+    bins = (
+        observations.group_by(low=(col("pareto_k").clip(-0.5, 1.5) * 10).floor() / 10)
+        .len()
+        .with_columns(high=col("low") + 0.095)
+    )
+    bars = (
+        alt.Chart(bins.sort("low"))
+        .mark_rect(color=PALETTE[0])
+        .encode(
+            x=alt.X("low:Q", title="Pareto k"),
+            x2="high:Q",
+            y=alt.Y("len:Q", title="Observations"),
+            y2=alt.datum(0),
+        )
+    )
+    chart = bars + alt.Chart().mark_rule(strokeDash=[4, 4]).encode(x=alt.datum(limit))
+    return finish(
+        chart.properties(width=380, height=180),
+        "Reliability of leave-one-out",
+        simulated,
+        "Observations right of the line are doubtful",
+    )

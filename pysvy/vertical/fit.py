@@ -1,0 +1,242 @@
+"""`fit_vertical` and its result."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pysvy._display import Summarised, titled
+from pysvy._errors import InputError, check_choice, check_positive, check_whole, listing
+from pysvy._runtime import chosen_seed
+from pysvy._types import Chart, TableLike
+from pysvy.index import Index
+from pysvy.inference.checks import Checks
+from pysvy.inference.sampling import Settings
+from pysvy.io.table import Table
+from pysvy.vertical import validation
+from pysvy.vertical.data import Layout
+from pysvy.vertical.laplace import Maximised
+from pysvy.vertical.nuts import Sampled
+from pysvy.vertical.options import PAPER_RANGES, Options, Priors, check_ranges
+
+# About this many draws of the fields are kept, for maps and predictive checks.
+_FIELD_DRAWS = 500
+
+
+def fit_vertical(
+    trawl: TableLike | None,
+    acoustic: TableLike | None,
+    *,
+    grid: TableLike,
+    area: str | float = "area_km2",
+    time: str = "year",
+    covariates: str = "scale(log(depth))",
+    knots: int = 100,
+    spatial: bool = True,
+    spatiotemporal: bool = True,
+    ranges: tuple[float, float] | str = PAPER_RANGES,
+    priors: Mapping[str, Any] | None = None,
+    method: str = "nuts",
+    chains: int = 4,
+    draws: int = 1250,
+    warmup: int = 150,
+    target_accept: float = 0.8,
+    seed: int | None = None,
+    threads: int | None = None,
+) -> "VerticalFit":
+    """Density in three depth layers from trawl and acoustic samples (Monnahan et al. 2021).
+
+    The trawl sees the `dead_zone` and `overlap` layers together. Acoustics sees `overlap` and
+    `above` apart. Each layer is a Poisson-link delta-lognormal, whose log n and log w each have a
+    random-walk intercept, a spatial field, a random-walk field and covariates (equations 1-7).
+
+    Args:
+        trawl: Positions, time, covariates and `density`; or `None` for acoustics alone.
+        acoustic: The same, with `overlap` and `above` in the trawl's units; or `None`. Its samples
+            need not be paired with the trawl's, nor cover every year.
+        grid: Positions, covariates and `area` of the cells to sum over.
+        covariates: The right-hand side of a formula, or `"1"` for none.
+        knots: k-means centres of the grid. Each sample and cell takes its nearest knot's fields.
+        ranges: Of the fields of n and of w, in km. The defaults are the paper's, for the Bering
+            Sea. With `method="laplace"`, also `"estimate"`.
+        priors: Changes to `mean_n`, `mean_w`, `slope` and `catchability` (λ), each a mean and an
+            SD, or to `largest_sd`. The defaults are the paper's, for kg/km².
+        method: `"nuts"` samples the posterior. `"laplace"` maximises the marginal likelihood,
+            which is quick without spatiotemporal fields, but approximate.
+        draws: For each chain, after `warmup`.
+    """
+    check_choice("method", method, ("nuts", "laplace"))
+    check_choice("spatial", spatial, (True, False))
+    check_choice("spatiotemporal", spatiotemporal, (True, False))
+    options = Options(spatial, spatiotemporal, check_ranges(ranges, method), Priors.of(priors))
+    if check_positive("target_accept", target_accept) >= 1:
+        raise InputError(f"target_accept={target_accept} must be below 1. Try 0.95.")
+    chains, draws = check_whole("chains", chains, 2, 64), check_whole("draws", draws, 10, 1_000_000)
+    thin = max(1, chains * draws // _FIELD_DRAWS)
+    settings = Settings(
+        check_whole("warmup", warmup, 20), draws, chosen_seed(seed), thin, target_accept
+    )
+    layout = Layout(
+        None if trawl is None else Table.of(trawl, "trawl"),
+        None if acoustic is None else Table.of(acoustic, "acoustic"),
+        Table.of(grid, "grid"),
+        time=time,
+        area=area,
+        covariates=covariates,
+        knots=check_whole("knots", knots, 10, 2000),
+    )
+    fitted = (
+        Sampled(layout, options, settings, chains, threads)
+        if method == "nuts"
+        else Maximised(layout, options, threads)
+    )
+    fit = VerticalFit(fitted)
+    fit.check()._warn()
+    return fit
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class VerticalFit(Summarised):
+    """What `fit_vertical` returns. For NUTS, estimates are posterior medians."""
+
+    _fitted: Sampled | Maximised
+
+    @cached_property
+    def parameters(self) -> pl.DataFrame:
+        """Columns `component, term, estimate, se, lower, upper`."""
+        return self._fitted.parameters()
+
+    @property
+    def diagnostics(self) -> pl.DataFrame:
+        """Columns `quantity, r_hat, ess_bulk, ess_tail, kind`."""
+        return self._sampled("diagnostics").diagnostics
+
+    def check(self) -> Checks:
+        """Verdicts on the fit, with a remedy for each that fails."""
+        return self._fitted.check()
+
+    def index(self, *, bias_correct: bool = True) -> Index:
+        """Area times density in each layer, in `total`, and in what each gear can see.
+
+        The `trawl` index leaves out the catchability ratio, so all are in the acoustic units.
+        `bias_correct` matters only for `method="laplace"`.
+        """
+        layout = self._fitted.layout
+        numbers, draws = self._fitted.totals(layout.sums(layout.categories), bias_correct)
+        table = self._labelled(layout.categories, numbers).select(
+            "time", "category", "estimate", "se", "log_se", "lower", "upper"
+        )
+        return Index(
+            table, "Index by depth layer", tuple(self.check()._failures()), layout.simulated, draws
+        )
+
+    def shares(self) -> pl.DataFrame:
+        """Each layer's share of the total: `time, category, estimate, se, lower, upper`."""
+        return self._shares(self._fitted.layout.layers)
+
+    def availability(self) -> pl.DataFrame:
+        """Like `shares`, for what each gear can see. The two overlap, so sum to over 1."""
+        return self._shares(["trawl", "acoustic"])
+
+    def maps(self, times: Iterable[int] | None = None) -> pl.DataFrame:
+        """At each knot: `time, category, x, y, density`, and with both gears its `share`."""
+        layout, frames = self._fitted.layout, []
+        years = layout.times.to_list()
+        for time in years if times is None else times:
+            if time not in years:
+                raise InputError(f"times has {time!r}, but the fit covers {listing(years, 50)}.")
+            layers = self._fitted.densities(years.index(time))
+            for category, members in layout.categories.items():
+                density, (x, y) = layers[:, members].sum(axis=1), layout.knots.points.T
+                share = (
+                    {"share": np.median(density / layers.sum(axis=1), axis=0)}
+                    if "total" in layout.categories
+                    else {}
+                )
+                frames.append(
+                    pl.DataFrame(
+                        {
+                            "time": time,
+                            "category": category,
+                            "x": x,
+                            "y": y,
+                            "density": np.median(density, axis=0),
+                            **share,
+                        }
+                    )
+                )
+        return pl.concat(frames)
+
+    def predictive_check(self, seed: int | None = None) -> validation.PredictiveCheck:
+        """Set the data beside data simulated from the posterior."""
+        return validation.predictive_check(self._sampled("predictive_check"), chosen_seed(seed))
+
+    def loo(self) -> validation.LeaveOneOut:
+        """PSIS-LOO, to compare models of the same data."""
+        return validation.leave_one_out(self._sampled("loo"))
+
+    def to_arviz(self) -> Any:
+        """The parameters, the index and the sampler's statistics, as an xarray DataTree."""
+        return self._sampled("to_arviz").to_arviz()
+
+    def plot(
+        self, show: str = "index", *, times: Iterable[int] | None = None, units: str | None = None
+    ) -> Chart:
+        """`"index"`, `"shares"` or `"availability"` by year; or `"density_map"` or
+        `"availability_map"`, for the first, middle and last year unless `times` says otherwise.
+        """
+        from pysvy.plots import layers
+
+        check_choice(
+            "show", show, ("index", "shares", "availability", "density_map", "availability_map")
+        )
+        layout = self._fitted.layout
+        if show == "index":
+            return self.index().plot(units=units)
+        if not show.endswith("map"):
+            table, heard = getattr(self, show)(), layout.rows.filter(~layout.is_trawl)["time"]
+            return layers.share_lines(table, show, heard, layout.simulated)
+        if show == "availability_map":
+            self.availability()
+        years = (
+            layout.times.gather([0, len(layout.times) // 2, -1]).unique().sort()
+            if times is None
+            else times
+        )
+        return layers.knot_maps(self.maps(years), layout, show == "density_map", units)
+
+    def _sampled(self, name: str) -> Sampled:
+        if not isinstance(self._fitted, Sampled):
+            raise InputError(f"{name} needs posterior draws. Fit with method='nuts'.")
+        return self._fitted
+
+    def _shares(self, categories: list[str]) -> pl.DataFrame:
+        layout = self._fitted.layout
+        if "total" not in layout.categories:
+            raise InputError(
+                "Shares of the total need both gears. Fit trawl and acoustic together."
+            )
+        return self._labelled(categories, self._fitted.shares(layout.sums(categories)))
+
+    def _labelled(
+        self, categories: Iterable[str], numbers: Mapping[str, np.ndarray]
+    ) -> pl.DataFrame:
+        labels = self._fitted.layout.times.to_frame().join(
+            pl.DataFrame({"category": list(categories)}), how="cross", maintain_order="left_right"
+        )
+        return labels.with_columns(**numbers).fill_nan(None)
+
+    def _summary(self) -> tuple[str, Sequence[str], pl.DataFrame]:
+        layout, method = (
+            self._fitted.layout,
+            "NUTS" if isinstance(self._fitted, Sampled) else "Laplace",
+        )
+        size = f"{layout.rows.height:,} observations on {len(layout.areas)} knots"
+        return (
+            titled(f"Vertical model, by {method}", layout.simulated),
+            [size, *self.check()._lines()],
+            self.parameters,
+        )

@@ -1,0 +1,190 @@
+"""The vertical model's posterior, by NUTS."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pysvy._types import Floats
+from pysvy.inference.checks import Checks
+from pysvy.inference.sampling import (
+    Draws,
+    Settings,
+    diagnose,
+    divergence_verdict,
+    mixing_verdict,
+    sample,
+    summarise,
+)
+from pysvy.vertical.coordinates import Coordinates, State
+from pysvy.vertical.data import Layout
+from pysvy.vertical.options import Options
+
+# Short runs that each give the next its metric: warm-up draws, kept draws and deepest tree.
+_PILOTS = [(40, 5, 4), (40, 20, 5)]
+
+
+class Sampled:
+    """The draws, and what follows from them."""
+
+    def __init__(
+        self, layout: Layout, options: Options, settings: Settings, chains: int, threads: int | None
+    ) -> None:
+        self.layout, self.options, self._settings = layout, options, settings
+        self.coordinates = coordinates = Coordinates(layout, options)
+        generator = np.random.default_rng(settings.seed)
+        state = coordinates.guess()
+        metric = coordinates.metric(state)
+        starts = np.tile(coordinates.position(state, 0, metric), (chains, 1))
+        starts += generator.normal(0, 0.5, starts.shape)
+        for warmup, kept, depth in _PILOTS:
+            pilot = replace(
+                settings,
+                warmup=warmup,
+                draws=kept,
+                thin=1,
+                depths=(0, depth),
+                seed=int(generator.integers(2**63)),
+            )
+            state = self._state(
+                sample(coordinates.target(metric), starts, pilot, "Tuning", threads)
+            )
+            metric = coordinates.metric(state)
+            starts = np.array(
+                [
+                    coordinates.position(state, last, metric)
+                    for last in range(kept - 1, chains * kept, kept)
+                ]
+            )
+        self.draws = sample(coordinates.target(metric), starts, settings, "Sampling", threads)
+        self.state = self._state(self.draws)
+
+    def _split(self, summaries: Floats) -> list[Floats]:
+        """The SDs and slopes by component, the other three, the first levels, and the totals."""
+        count, width = self.coordinates.components, len(self.layout.covariate_names)
+        sds, slopes, others, levels, totals = np.split(
+            summaries, np.cumsum([3 * count, width * count, 3, count]), axis=-1
+        )
+        lead = summaries.shape[:-1]
+        return [
+            sds.reshape(*lead, count, 3),
+            slopes.reshape(*lead, count, width),
+            others,
+            levels,
+            totals.reshape(*lead, count // 2, -1),
+        ]
+
+    def _state(self, draws: Draws) -> State:
+        kept = draws.beside_details(draws.summaries)
+        sds, slopes, others, *_ = self._split(kept.reshape(-1, kept.shape[-1]))
+        d = draws.details.reshape(len(sds), -1, len(self.layout.areas)).transpose(0, 2, 1)
+        return State(d, sds, slopes, others)
+
+    @cached_property
+    def named(self) -> dict[tuple[str, str], Floats]:
+        """Each parameter's draws by chain, under its component and term."""
+        layout, priors = self.layout, self.options.priors
+        sds, slopes, others, levels, _ = self._split(self.draws.summaries)
+        # The sampler sees a mean only as part of the first level. Draw it given that.
+        mean, sd = np.repeat([priors.mean_n, priors.mean_w], len(layout.layers), axis=0).T
+        share = sd**2 / self.coordinates.variances(sds)[1][..., :: len(layout.times)]
+        noise = np.random.default_rng([self._settings.seed, 1]).standard_normal(levels.shape)
+        means = mean + share * (levels - mean) + sd * np.sqrt(1 - share) * noise
+        named = {}
+        for i, layer in enumerate(layout.layers):
+            for part, c in (("n", i), ("w", i + len(layout.layers))):
+                named[layer, f"mean_{part}"] = means[..., c]
+                named |= {
+                    (layer, f"{name}_{part}"): slopes[..., c, p]
+                    for p, name in enumerate(layout.covariate_names)
+                }
+                named |= {
+                    (layer, f"{name}_{part}"): sds[..., c, k]
+                    for k, (name, used) in enumerate(self.options.sd_terms.items())
+                    if used
+                }
+        gears = {
+            ("trawl", "catchability"): layout.observations.catchability,
+            ("trawl", "log_sigma"): layout.is_trawl.any(),
+            ("acoustic", "log_sigma"): not layout.is_trawl.all(),
+        }
+        return named | {
+            name: others[..., k] for k, (name, used) in enumerate(gears.items()) if used
+        }
+
+    def parameters(self) -> pl.DataFrame:
+        labels = pl.DataFrame(list(self.named), schema=["component", "term"], orient="row")
+        return labels.with_columns(**summarise(np.stack(list(self.named.values()), axis=-1)))
+
+    def _sums(self, sums: Floats) -> Floats:
+        """By chain, draw, and then year and row of `sums`, which has a column for each layer."""
+        totals = self._split(self.draws.summaries)[-1]
+        return np.einsum("cdlt,kl->cdtk", totals, sums).reshape(*totals.shape[:2], -1)
+
+    def totals(self, sums: Floats, correct: bool) -> tuple[dict[str, Floats], Floats | None]:
+        draws = self._sums(sums)
+        flat = draws.reshape(-1, draws.shape[-1])
+        return summarise(draws) | {"log_se": np.log(flat).std(axis=0, ddof=1)}, flat
+
+    def shares(self, sums: Floats) -> dict[str, Floats]:
+        return summarise(self._sums(sums) / self._sums(np.ones_like(sums)))
+
+    def densities(self, step: int) -> Floats:
+        """By draw, layer and knot, in one year."""
+        layers, state = len(self.layout.layers), self.state
+        steps = state.d.reshape(*state.d.shape[:2], 2, layers, -1)[..., : step + 1].sum(axis=-1)
+        logs = sum(
+            basis @ steps[:, :, part] for part, basis in enumerate(self.coordinates.fields.bases)
+        )
+        slopes = state.slopes[:, :layers] + state.slopes[:, layers:]
+        return np.exp(np.transpose(logs, (0, 2, 1)) + slopes @ self.layout.knot_covariates.T)
+
+    def observation_draws(self) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """For each draw with fields: every row's groups n, expected density and σ."""
+        both = self.layout.observations.response[1::3]
+        for draw, others in enumerate(self.state.others):
+            n, w, other_n, other_w = np.exp(self.coordinates.predictors(self.state, draw))
+            yield (
+                n + both * other_n,
+                n * w + both * other_n * other_w,
+                np.exp(others[2 - self.layout.is_trawl]),
+            )
+
+    @cached_property
+    def diagnostics(self) -> pl.DataFrame:
+        layout = self.layout
+        names = [f"{category} {time}" for time in layout.times for category in layout.categories]
+        widest = max(layout.categories, key=lambda name: len(layout.categories[name]))
+        kinds = [
+            "the index" if category == widest else "the layers" for category in layout.categories
+        ] * len(layout.times)
+        draws = np.dstack([self._sums(layout.sums(layout.categories)), *self.named.values()])
+        table = diagnose(names + [f"{term} ({component})" for component, term in self.named], draws)
+        return table.with_columns(kind=pl.Series(kinds + ["the parameters"] * len(self.named)))
+
+    def check(self) -> Checks:
+        limits = {
+            "the index": (1.01, 400),
+            "the layers": (1.05, 100),
+            "the parameters": (1.05, 100),
+        }
+        tables = self.diagnostics.partition_by("kind", as_dict=True)
+        verdicts = [
+            mixing_verdict(kind, tables[kind,], *limit, self._settings.draws)
+            for kind, limit in limits.items()
+            if (kind,) in tables
+        ]
+        return Checks([*verdicts, divergence_verdict(self.draws)])
+
+    def to_arviz(self) -> Any:
+        layout = self.layout
+        totals = self._sums(layout.sums(layout.categories))
+        posterior = {
+            f"{component}: {term}": draws for (component, term), draws in self.named.items()
+        }
+        posterior["index"] = totals.reshape(*totals.shape[:2], len(layout.times), -1)
+        coords = {"time": layout.times.to_list(), "category": list(layout.categories)}
+        return self.draws.to_arviz(posterior, coords=coords, dims={"index": list(coords)})

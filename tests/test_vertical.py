@@ -1,0 +1,172 @@
+"""What fit_vertical estimates, and what it says of bad input."""
+
+import numpy as np
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+from polars import col
+from polars.testing import assert_frame_equal
+from scipy.special import logsumexp
+from test_plots import marks, svg
+
+import pysvy as sv
+from pysvy.vertical.validation import pointwise_log_likelihood
+
+SMALL = {"knots": 30, "spatiotemporal": False, "priors": {"largest_sd": 1}, "seed": 1}
+
+
+@pytest.fixture(scope="module")
+def stock():
+    return sv.simulate.layered_survey(seed=1, years=6, samples=150, spatial_sd=0.7)
+
+
+@pytest.fixture(scope="module")
+def sampled(stock):
+    acoustic = stock.acoustic.filter(col("year") != 2013)
+    return sv.fit_vertical(
+        stock.trawl, acoustic, grid=stock.grid, draws=700, target_accept=0.93, **SMALL
+    )
+
+
+def test_the_index_holds_the_truth(stock, sampled):
+    table = sampled.index().table.join(stock.truth, on=["time", "category"])
+    assert table.height == 36
+    assert ((table["estimate"] / table["truth"]).log().abs() < 3 * table["log_se"]).all()
+    assert table.filter(category="above").sort("log_se")["time"][-1] == 2013
+
+
+def test_layers_add_up_in_every_draw(sampled):
+    dead, overlap, above, total, trawl, acoustic = sampled.index().replicates.reshape(-1, 6).T
+    assert_allclose(
+        [total, trawl, acoustic], [dead + overlap + above, dead + overlap, overlap + above]
+    )
+    shares = sampled.availability().filter(category="trawl")["estimate"]
+    assert_allclose(shares, np.median((trawl / total).reshape(-1, 6), axis=0))
+
+
+def test_the_kept_fields_give_the_kept_totals(sampled):
+    posterior = sampled._fitted
+    totals = posterior.draws.beside_details(sampled.index().replicates.reshape(4, -1, 6, 6))
+    assert_allclose(
+        posterior.densities(2) @ posterior.layout.areas, totals[:, :, 2, :3].reshape(-1, 3)
+    )
+
+
+def test_laplace_agrees_with_nuts(stock, sampled):
+    acoustic = stock.acoustic.filter(col("year") != 2013)
+    fit = sv.fit_vertical(stock.trawl, acoustic, grid=stock.grid, method="laplace", **SMALL)
+    for method in ("index", "availability"):
+        ours, exact = (
+            getattr(getattr(f, method)(), "table", getattr(f, method)()).filter(col("time") != 2013)
+            for f in (fit, sampled)
+        )
+        assert ((ours["estimate"] - exact["estimate"]).abs() < exact["se"]).all()
+        assert_allclose(ours["se"], exact["se"], rtol=0.35)
+    assert set(fit.parameters["term"]) == set(sampled.parameters["term"])
+    with pytest.raises(sv.InputError, match="needs posterior draws"):
+        fit.loo()
+
+
+@pytest.mark.parametrize("gear", ["trawl", "acoustic"])
+def test_one_gear_alone_estimates_what_it_sees(stock, gear):
+    gears = (stock.trawl, None) if gear == "trawl" else (None, stock.acoustic)
+    fit = sv.fit_vertical(*gears, grid=stock.grid, method="laplace", **SMALL)
+    table = fit.index().table.join(stock.truth, on=["time", "category"]).filter(category=gear)
+    assert_allclose(table["estimate"], table["truth"], rtol=0.25)
+    with pytest.raises(sv.InputError, match="need both gears"):
+        fit.availability()
+
+
+def test_predictive_checks_and_loo(sampled):
+    check = sampled.predictive_check(seed=1)
+    assert check.table["p"].is_between(0.01, 0.99).all()
+    assert check.observations["quantile"].is_between(0.25, 0.75).mean() == pytest.approx(
+        0.5, abs=0.05
+    )
+    # With few parameters for each observation, plain importance sampling is reliable too.
+    pointwise = pointwise_log_likelihood(sampled._fitted)
+    plain = (np.log(len(pointwise)) - logsumexp(-pointwise, axis=0)).sum()
+    assert sampled.loo().elpd == pytest.approx(plain, abs=1)
+    assert 10 < sampled.loo().effective_parameters < 200
+
+
+def test_arviz_and_the_diagnostics(sampled):
+    from arviz_stats import ess
+
+    tree = sampled.to_arviz()
+    assert tree.posterior["index"].shape == (4, 700, 6, 6)
+    ours = sampled.diagnostics.filter(quantity="total 2011")["ess_bulk"].item()
+    assert ours == pytest.approx(float(ess(tree)["index"].sel(time=2011, category="total")))
+
+
+def test_charts(sampled):
+    assert marks(svg(sampled.plot()), "point") == 36
+    assert marks(svg(sampled.plot("availability")), "area mark") == 2
+    assert marks(svg(sampled.plot("density_map", times=[2011])), "rect mark") == 3 * 80
+    assert marks(svg(sampled.predictive_check().plot()), "rect mark") == 30
+    assert "simulated data" in svg(sampled.loo().plot())
+
+
+def test_a_short_run_warns_and_is_the_same_on_any_threads(stock):
+    def short(threads):
+        with pytest.warns(sv.SurveyWarning, match="Run longer chains: try draws="):
+            return sv.fit_vertical(
+                stock.trawl,
+                stock.acoustic,
+                grid=stock.grid,
+                knots=12,
+                draws=10,
+                warmup=20,
+                seed=1,
+                threads=threads,
+            )
+
+    assert_frame_equal(short(1).parameters, short(3).parameters, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (
+            pl.when(pl.int_range(pl.len()) != 5).then("above"),
+            {},
+            "'above' of acoustic is missing in row 5",
+        ),
+        (col("overlap", "above") / 1000, {}, "very different scales"),
+        (col("x") + 2000, {}, "must overlap in space"),
+        (col("year") + 6, {}, "never share a year"),
+        (col("above") * 0, {}, "next to no fish"),
+        ((), {"ranges": "estimate"}, "needs method='laplace'"),
+        ((), {"priors": {"catchabilty": (0, 1)}}, "Did you mean 'catchability'"),
+        ((), {"priors": {"slope": 5}}, "a mean and an SD"),
+        ((), {"covariates": "sediment"}, "no column 'sediment'"),
+    ],
+)
+def test_bad_input(stock, change, options, message):
+    with pytest.raises(sv.InputError, match=message):
+        sv.fit_vertical(
+            stock.trawl, stock.acoustic.with_columns(change), grid=stock.grid, **options
+        )
+
+
+def test_surveys_of_different_halves(stock):
+    with pytest.raises(sv.InputError, match="do not overlap in space"):
+        sv.fit_vertical(
+            stock.trawl.filter(col("x") < 250),
+            stock.acoustic.filter(col("x") > 250),
+            grid=stock.grid,
+        )
+
+
+@pytest.mark.usefixtures("real_data")
+def test_the_pollock_layers():
+    data = sv.datasets.pollock_layers()
+    assert (data.trawl.height, data.acoustic.height, data.acoustic["pseudo"].sum()) == (
+        4511,
+        4184,
+        354,
+    )
+    low = sv.datasets.pollock_layers(3, pseudo_observations=False).acoustic
+    high = data.acoustic.filter(~col("pseudo"))
+    assert_allclose(*((t["overlap"] + t["above"]).sort() for t in (low, high)), rtol=1e-6)
+    assert low["overlap"].sum() < 0.5 * high["overlap"].sum()
