@@ -41,7 +41,7 @@ def fit_vertical(
     priors: Mapping[str, Any] | None = None,
     method: str = "nuts",
     chains: int = 4,
-    draws: int = 1250,
+    draws: int = 900,
     warmup: int = 150,
     target_accept: float = 0.8,
     seed: int | None = None,
