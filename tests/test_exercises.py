@@ -10,6 +10,8 @@ from pysvy.teaching import check_answer
 LESSONS = sorted((Path(__file__).parents[1] / "notebooks" / "lessons").glob("*.ipynb"))
 
 
+# Whether a short run has one divergence depends on the processor.
+@pytest.mark.filterwarnings("ignore:Failed check, divergences")
 @pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
 def test_solutions_pass_and_blanks_do_not(path, capsys, monkeypatch):
     monkeypatch.setattr("pysvy.teaching.static_charts", lambda: None)

@@ -61,7 +61,6 @@ def test_a_map_without_land_data_says_so(monkeypatch, tmp_path):
         sv.plots.survey_map(pl.DataFrame({"lon": [1, 2], "lat": [58, 59], "n": [1, 2]}), "n")
 
 
-@pytest.mark.filterwarnings("ignore:The map has no coastline")
 @pytest.mark.parametrize(("key", "mark"), [("haul", "circle"), ("model", "rect mark")])
 def test_age_charts(key, mark):
     survey = sv.simulate.age_survey(seed=1).survey

@@ -153,7 +153,8 @@ def survey_map(
                 shape="M-1,-1L1,1M-1,1L1,-1", size=side / 14, color="#999", strokeWidth=1
             ),
         )
-    chart = Frame.around(points, crs, side).draw(frame, *marks)
+    # Simulated data get no coastline, so that the lessons need no download.
+    chart = Frame.around(points, None if source.simulated else crs, side).draw(frame, *marks)
     if time:
         chart = chart.facet(
             alt.Facet("panel:O", title=None, sort=panels), columns=4 if len(panels) == 4 else 3
