@@ -46,7 +46,13 @@ def beside_the_paper(knots: int, draws: int) -> None:
         table = table.with_columns(
             fitted.availability().filter(category=gear)["estimate"].alias(gear), theirs
         )
-    print(table)
+    # The paper's dead zone behaves as if it still held the catchability ratio.
+    ratio = np.exp(fitted.parameters.filter(term="catchability")["estimate"][0])
+    print(
+        table.with_columns(
+            acoustic_with_ratio=col("acoustic") / (ratio - (ratio - 1) * col("acoustic"))
+        )
+    )
     print(
         both.filter(col("term").is_in(["catchability", "log_sigma"])).select(
             "term", "estimate", "estimate_paper"
@@ -60,6 +66,7 @@ def sensitivities(path: str) -> None:
         ("knots", "200"): {},
         ("knots", "50"): {"knots": 50},
         ("knots", "100"): {"knots": 100},
+        ("knots", "400"): {"knots": 400},
         ("kappa_scale", "0.5"): {"ranges": tuple(2 * km for km in PAPER_RANGES)},
         ("kappa_scale", "2"): {"ranges": tuple(km / 2 for km in PAPER_RANGES)},
         ("inflated_zeros", "None"): {"pseudo_observations": False},
@@ -67,9 +74,7 @@ def sensitivities(path: str) -> None:
     authors = pl.read_csv(path, schema_overrides={"setting": pl.String})
     heard = ~col("year").is_in([2011, 2013, 2015, 2017])
     for (study, setting), options in runs.items():
-        table = (
-            fit(**{"knots": 200, "chains": 2, "draws": 150, "warmup": 80, **options}).index().table
-        )
+        table = fit(**{"knots": 200, "draws": 150, "warmup": 80, **options}).index().table
         ours = table.select(year="time", layer="category", ours=np.log(col("estimate") / 1000))
         both = authors.filter(heard, study=study, setting=setting).join(ours, on=["year", "layer"])
         means = both.group_by("layer", maintain_order=True).agg(

@@ -8,13 +8,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pysvy import datasets, plots, simulate, teaching
+    from pysvy import datasets, dead_zone, efficiency, plots, prepare, simulate, teaching
     from pysvy._errors import InputError, SurveyWarning
     from pysvy.ages import age_index, age_length_key, otolith_study
+    from pysvy.dead_zone import fit_dead_zone
     from pysvy.design import stratified_index
+    from pysvy.efficiency import simulate_surveys
     from pysvy.index import Index
     from pysvy.inference.mesh import Mesh
     from pysvy.io import read_datras, read_table
+    from pysvy.paired import combine_indices, fit_paired_counts
     from pysvy.spatial import fit_spatial
     from pysvy.vertical import fit_vertical
 
@@ -25,11 +28,15 @@ _HOMES = {
     "SurveyWarning": "_errors",
     "age_index": "ages",
     "age_length_key": "ages",
+    "combine_indices": "paired",
+    "fit_dead_zone": "dead_zone",
+    "fit_paired_counts": "paired",
     "fit_spatial": "spatial",
     "fit_vertical": "vertical",
     "otolith_study": "ages",
     "read_datras": "io",
     "read_table": "io",
+    "simulate_surveys": "efficiency",
     "stratified_index": "design",
 }
 
@@ -40,14 +47,21 @@ __all__ = [
     "SurveyWarning",
     "age_index",
     "age_length_key",
+    "combine_indices",
     "datasets",
+    "dead_zone",
+    "efficiency",
+    "fit_dead_zone",
+    "fit_paired_counts",
     "fit_spatial",
     "fit_vertical",
     "otolith_study",
     "plots",
+    "prepare",
     "read_datras",
     "read_table",
     "simulate",
+    "simulate_surveys",
     "stratified_index",
     "teaching",
 ]

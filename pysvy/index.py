@@ -8,8 +8,10 @@ import numpy as np
 import polars as pl
 
 from pysvy._display import Summarised, titled
-from pysvy._errors import InputError
+from pysvy._errors import InputError, check_choice, check_whole, listing
+from pysvy._runtime import chosen_seed
 from pysvy._types import Chart, Floats, TableLike
+from pysvy.trend import Trend, bootstrap_slopes
 
 __all__ = ["Index"]
 
@@ -47,6 +49,30 @@ class Index(Summarised):
         with np.errstate(divide="ignore", invalid="ignore"):
             values = np.log(self.replicates) if log else self.replicates
             return np.atleast_2d(np.cov(values, rowvar=False))
+
+    def trend(
+        self, *, category: str | None = None, replicates: int = 10_000, seed: int | None = None
+    ) -> Trend:
+        """The slope of the log index over time, by the parametric bootstrap of Gwinn et al. (2019).
+
+        It takes the years' errors as independent. Its interval is for the line through these
+        years' true values, and says nothing of whether the trend will go on.
+        """
+        table, count = (
+            self._one_category(category, "This index"),
+            check_whole("replicates", replicates, 2, 10**7),
+        )
+        return Trend(bootstrap_slopes(table, count, chosen_seed(seed)), self.simulated)
+
+    def _one_category(self, category: str | None, name: str) -> pl.DataFrame:
+        """The rows of one category: by default the only one, or else the total."""
+        known = self.table["category"].unique(maintain_order=True).to_list()
+        if category is None and len(known) > 1 and "total" not in known:
+            raise InputError(f"{name} has the categories {listing(known)}. Choose one of them.")
+        if category is None:
+            category = known[0] if len(known) == 1 else "total"
+        check_choice("category", category, known)
+        return self.table.filter(pl.col("category") == category)
 
     def plot(self, *, truth: TableLike | None = None, units: str | None = None) -> Chart:
         """The estimates and their intervals. `truth` has columns `time` and `truth`."""

@@ -1,12 +1,12 @@
 """Helpers for the notebooks."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-__all__ = ["check_answer", "static_charts"]
+__all__ = ["check_answer", "sliders", "static_charts"]
 
 _SCALE = 1.5
 
@@ -32,6 +32,27 @@ def _as_png(spec: dict[str, Any]) -> Any:
     image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(packed, "png")
     size = {"width": round(1.1 * image.width / _SCALE), "alt": spec.get("description", "Chart")}
     return {"image/png": packed.getvalue()}, {"image/png": size}
+
+
+def sliders(draw: Callable[..., Any], **choices: Sequence[float]) -> Any:
+    """A chart that is drawn again whenever a slider moves. Each starts at its middle choice.
+
+    The sliders need a running kernel and ipywidgets. Without ipywidgets, the chart alone is shown.
+    """
+    middles = {name: values[len(values) // 2] for name, values in choices.items()}
+    try:
+        import ipywidgets
+        from IPython.display import display
+    except ImportError:
+        return draw(**middles)
+    controls = {
+        name: ipywidgets.SelectionSlider(
+            options=list(values), value=middles[name], description=name, continuous_update=False
+        )
+        for name, values in choices.items()
+    }
+    output = ipywidgets.interactive_output(lambda **chosen: display(draw(**chosen)), controls)
+    return ipywidgets.VBox([*controls.values(), output])
 
 
 def check_answer(

@@ -16,6 +16,7 @@ from pysvy.datasets.pollock import (
     pollock_strata,
     pollock_trawl,
 )
+from pysvy.datasets.reef_fish import reef_fish_published, reef_fish_traps
 from pysvy.datasets.registry import DataUnavailable
 
 __all__ = [
@@ -30,4 +31,6 @@ __all__ = [
     "pollock_noaa_index",
     "pollock_strata",
     "pollock_trawl",
+    "reef_fish_published",
+    "reef_fish_traps",
 ]

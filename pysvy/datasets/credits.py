@@ -68,6 +68,16 @@ CREDITS = {
         "Tables 6 and 7 of the IBTS paper",
         "An analysis of the North Sea International Bottom Trawl Survey data (draft manuscript).",
     ),
+    "reef_fish_traps": Credit(
+        "The Southeast Reef Fish Survey, in the copy in the repository walkermf/Reef_fish-",
+        "Southeast Reef Fish Survey (MARMAP, SEAMAP-SA and NOAA Southeast Fisheries Science "
+        "Center). Chevron trap catches, 1990-2015.",
+        ("reef_fish/chevron_traps.csv",),
+    ),
+    "reef_fish_published": Credit(
+        "Southeast Data, Assessment, and Review (SEDAR)",
+        "SEDAR 55, South Atlantic vermilion snapper; SEDAR 73, South Atlantic red snapper.",
+    ),
     "land": Credit(
         "Natural Earth, 1:50m land (public domain)",
         "Made with Natural Earth.",

@@ -66,6 +66,37 @@ class Terms:
             if name != skip:
                 self._column(table, name)
 
+    def is_factor(self, column: str) -> bool:
+        return column in self._factors
+
+    def covariates(self) -> tuple[list[str], Floats]:
+        """The names and the dense matrix, without the intercept."""
+        kept = [j for j, name in enumerate(self.names) if name != "Intercept"]
+        return [self.names[j] for j in kept], self.matrix[:, kept].toarray()
+
+    def typical(self, table: Table) -> pl.DataFrame:
+        """One row: each number's mean, and the commonest value of each factor or 0-1 column."""
+        row = {}
+        for name in self.columns:
+            discrete = self.levels(table, name) is not None
+            row[name] = (
+                table.labels(name).mode().sort()[:1] if discrete else [table.numbers(name).mean()]
+            )
+        return pl.DataFrame(row)
+
+    def sweep(self, table: Table, column: str) -> tuple[pl.DataFrame, Sparse]:
+        """The design across one column's range, less that of the typical row, with its labels."""
+        typical = self.typical(table)
+        labels, rows = swept(typical, column, self.levels(table, column), table)
+        base = self.build(Table(typical, table.name))[[0] * len(rows)]
+        return labels, self.build(Table(rows, table.name)) - base
+
+    def levels(self, table: Table, column: str) -> pl.Series | None:
+        """Those of a factor or a 0-1 column."""
+        if column in self._factors:
+            return self._factors[column]
+        return pl.Series([0, 1]) if set(np.unique(table.numbers(column))) == {0, 1} else None
+
     def unseen(self, column: str, values: pl.Series) -> list[Any]:
         """The values of a factor that have no coefficient."""
         if column not in self._factors:
@@ -81,8 +112,8 @@ class Terms:
         table.reject(~known, name, "has a level that the fit never saw", remedy)
         return values.cast(levels.dtype).to_numpy()
 
-    def build(self, table: Table, *, whole: bool = True) -> Sparse:
-        """The design matrix of a table. Unless it is `whole`, errors name no rows."""
+    def build(self, table: Table) -> Sparse:
+        """The design matrix of a table."""
         data = {name: self._column(table, name) for name in self.columns}
         frame = pd.DataFrame(data, index=range(len(table)))
         try:
@@ -102,7 +133,7 @@ class Terms:
         broken = ~np.isfinite(matrix.data)
         if broken.any():
             rows, columns = (axis[broken] for axis in matrix.tocoo().coords)
-            place = f" in {rows_text(np.unique(rows))}" if whole else ""
+            place = f" in {rows_text(table.original(np.unique(rows)))}"
             raise InputError(
                 f"The term {self.names[columns[0]]} is missing or infinite for {table.name}"
                 f"{place}. Look for the log of zero or of a negative value."
@@ -123,6 +154,35 @@ class Terms:
                 f"The terms {listing((self.names[j] for j in tied), 40)} are collinear{among}: "
                 "each is a combination of the others. Remove one from the formula."
             )
+
+
+def covariate_terms(formula: object, table: Table) -> Terms:
+    """Terms for a model that has its own intercept, so that factors are coded as differences."""
+    response, text = split_formula(formula)
+    if response:
+        raise InputError(f"The formula {formula!r} needs no response. Write {text!r}.")
+    return Terms(f"{text} + 1" if text else "1", table)
+
+
+def swept(
+    row: pl.DataFrame, column: str, levels: pl.Series | None, table: Table
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Copies of a row in which one column runs through its levels, or else its range in the table.
+
+    The labels have `covariate`, and a numeric `value` or a text `level`.
+    """
+    if levels is None:
+        numbers = table.numbers(column)
+        values = pl.Series(np.linspace(numbers.min(), numbers.max(), 50))
+        labels = {"value": values, "level": pl.Series([None] * len(values), dtype=pl.String)}
+    else:
+        values = levels
+        labels = {
+            "value": pl.Series([None] * len(values), dtype=pl.Float64),
+            "level": values.cast(pl.String),
+        }
+    rows = row[[0] * len(values)].with_columns(values.alias(column))
+    return pl.DataFrame({"covariate": column, **labels}), rows
 
 
 def collinear(matrix: Floats) -> list[int]:

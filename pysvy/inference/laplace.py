@@ -120,12 +120,7 @@ class Posterior:
 
     def draws(self, count: int, generator: np.random.Generator) -> tuple[Floats, Floats]:
         """Joint draws of the parameters and the latent vector, one row each."""
-        maximum = self.maximum
-        if not maximum.definite:
-            raise InputError("This fit has no standard errors to draw from. See its .check().")
-        steps = np.zeros((count, len(maximum.values)))
-        root = np.linalg.cholesky(maximum.covariance[np.ix_(maximum.free, maximum.free)])
-        steps[:, maximum.free] = generator.standard_normal((count, len(root))) @ root.T
+        steps = self.maximum.steps(count, generator)
         normals = generator.standard_normal((count, len(self.mode)))
         latent = self._core.draw(runner(self._threads), normals)
-        return maximum.values + steps, self.mode + steps @ self._sensitivity.T + latent
+        return self.maximum.values + steps, self.mode + steps @ self._sensitivity.T + latent

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pysvy._errors import listing
+from pysvy._errors import InputError, listing
 from pysvy._types import Flags, Floats
 from pysvy.inference.checks import Verdict
 from pysvy.inference.parameters import SCALES, Parameters
@@ -65,6 +65,15 @@ class Maximum:
         inverse = (scaled / sizes) @ scaled.T if self.definite else np.nan
         covariance[np.ix_(self.free, self.free)] = inverse
         return covariance
+
+    def steps(self, count: int, generator: np.random.Generator) -> Floats:
+        """Draws of the parameters less their estimates, one row each."""
+        if not self.definite:
+            raise InputError("This fit has no standard errors to draw from. See its .check().")
+        steps = np.zeros((count, len(self.values)))
+        root = np.linalg.cholesky(self.covariance[np.ix_(self.free, self.free)])
+        steps[:, self.free] = generator.standard_normal((count, len(root))) @ root.T
+        return steps
 
     def rows(self) -> list[tuple[str, str, str, float, float]]:
         """For `parameter_table`."""

@@ -11,6 +11,7 @@ from scipy import sparse
 from pysvy import _core
 from pysvy._display import Summarised
 from pysvy._errors import InputError, check_positive, check_whole
+from pysvy._limits import MESH_KNOTS
 from pysvy._runtime import runner
 from pysvy._types import Chart, Floats, Integers, Sparse, TableLike
 from pysvy.inference import positions as where
@@ -19,7 +20,6 @@ from pysvy.io.table import Table, rows_text
 __all__ = ["Mesh"]
 
 FEWEST_KNOTS = 20
-_MOST_KNOTS = 100_000
 
 
 class Mesh(Summarised):
@@ -41,7 +41,7 @@ class Mesh(Summarised):
                 f"triangles holds something other than a vertex number in {rows_text(wrong)}. "
                 "Use whole numbers, counted from 0."
             )
-        check_whole("The number of vertices", len(self.vertices), 3, 2 * _MOST_KNOTS)
+        check_whole("The number of vertices", len(self.vertices), 3, 2 * MESH_KNOTS)
         self.triangles: Integers = corners.astype(np.int64)
         # Sorted corners give the ascending columns that sparse rows need.
         self._corners = np.sort(self.triangles, axis=1)
@@ -76,9 +76,8 @@ class Mesh(Summarised):
         from pysvy.inference.meshing import MARGIN, triangulate_around
 
         table = Table.of(samples, "samples")
-        knots = check_whole("knots", knots, FEWEST_KNOTS, _MOST_KNOTS)
-        if crs is None and not table.has("x", "y") and table.has("lon", "lat"):
-            crs = where.local_crs(where.degrees(table))
+        knots = check_whole("knots", knots, FEWEST_KNOTS, MESH_KNOTS)
+        crs = where.default_crs(table) if crs is None else crs
         points = where.positions(table, None if crs is None else str(crs))
         where.check_km(points, table.name)
         extent = where.extent(points)

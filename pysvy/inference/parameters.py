@@ -15,6 +15,7 @@ SCALES: dict[str, tuple[Callable[[float], float], Callable[[float], float]]] = {
     "identity": (lambda v: v, lambda _: 1.0),
     "log": (np.exp, np.exp),
     "atanh": (np.tanh, lambda v: 1 - np.tanh(v) ** 2),
+    "reciprocal": (lambda v: np.inf if v <= 0 else 1 / v, lambda v: np.nan if v <= 0 else v**-2),
     "one_to_two": (lambda v: 1 + expit(v), lambda v: expit(v) * expit(-v)),
 }
 
@@ -59,7 +60,7 @@ def parameter_table(rows: Iterable[tuple[str, str, str, float, float]]) -> pl.Da
     for component, term, scale, value, se in rows:
         natural, slope = SCALES[scale]
         with np.errstate(over="ignore"):
-            ends = natural(value - Z95 * se), natural(value + Z95 * se)
+            ends = sorted([natural(value - Z95 * se), natural(value + Z95 * se)])
         table.append((component, term, *map(float, (natural(value), slope(value) * se, *ends))))
     columns = ["component", "term", "estimate", "se", "lower", "upper"]
     return pl.DataFrame(table, schema=columns, orient="row").fill_nan(None)

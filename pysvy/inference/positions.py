@@ -24,8 +24,19 @@ def degrees(table: Table) -> Floats:
 
 def local_crs(lon_lat: Floats) -> str:
     """An equal-area projection centred on the points, also across the date line."""
-    lon = np.degrees(np.angle(np.exp(1j * np.radians(lon_lat[:, 0])).mean()))
-    return f"+proj=laea +lat_0={lon_lat[:, 1].mean():.1f} +lon_0={lon:.1f} +datum=WGS84 +units=km"
+    lon, lat = mean_longitude(lon_lat[:, 0]), lon_lat[:, 1].mean()
+    return f"+proj=laea +lat_0={lat:.1f} +lon_0={lon:.1f} +datum=WGS84 +units=km"
+
+
+def mean_longitude(lon: Floats) -> float:
+    return float(np.degrees(np.angle(np.exp(1j * np.radians(lon)).mean())))
+
+
+def default_crs(table: Table) -> str | None:
+    """None for a table that has `x` and `y`, and otherwise one that suits its degrees."""
+    return (
+        local_crs(degrees(table)) if table.has("lon", "lat") and not table.has("x", "y") else None
+    )
 
 
 @lru_cache(maxsize=16)

@@ -1,6 +1,6 @@
 """Running the shared sampler, and judging its draws."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,10 +8,15 @@ import numpy as np
 import polars as pl
 
 from pysvy import _core
-from pysvy._errors import InputError
-from pysvy._runtime import running
+from pysvy._errors import InputError, check_positive, check_whole
+from pysvy._runtime import chosen_seed, running
 from pysvy._types import Floats
 from pysvy.inference.checks import Verdict
+
+# Each parameter's draws by chain, under its component and term.
+Named = Mapping[tuple[str, str], Floats]
+# The largest R-hat and the smallest bulk ESS for each kind of quantity.
+_LIMITS = {"the index": (1.01, 400), "the layers": (1.05, 100), "the parameters": (1.05, 100)}
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,20 @@ class Settings:
     thin: int = 1
     target_accept: float = 0.8
     depths: tuple[int, int] = (0, 10)
+
+
+def checked_settings(
+    chains: int, draws: int, warmup: int, target_accept: float, seed: int | None
+) -> Settings:
+    check_whole("chains", chains, 2, 64)
+    if check_positive("target_accept", target_accept) >= 1:
+        raise InputError(f"target_accept={target_accept} must be below 1. Try 0.95.")
+    return Settings(
+        check_whole("warmup", warmup, 20, 1_000_000),
+        check_whole("draws", draws, 10, 1_000_000),
+        chosen_seed(seed),
+        target_accept=target_accept,
+    )
 
 
 @dataclass(frozen=True)
@@ -41,25 +60,27 @@ class Draws:
         """The draws of an array that have a detail."""
         return array[:, (array.shape[1] - 1) % self.thin :: self.thin]
 
-    def to_arviz(self, posterior: Mapping[str, Floats], **options: Any) -> Any:
+    def to_arviz(self, named: Named, index: Floats, coords: dict[str, list[Any]]) -> Any:
         from arviz_base import from_dict
 
+        posterior = {f"{component}: {term}": draws for (component, term), draws in named.items()}
         statistics = {
             "diverging": self.diverging > 0,
             "n_steps": self.steps,
             "step_size": self.step_size,
         }
-        return from_dict({"posterior": dict(posterior), "sample_stats": statistics}, **options)
+        groups: Any = {"posterior": posterior | {"index": index}, "sample_stats": statistics}
+        return from_dict(groups, coords=coords, dims={"index": list(coords)})
 
 
 def sample(
-    target: Any, starts: Floats, settings: Settings, label: str, threads: int | None
+    target: Any, starts: Floats, settings: Settings, label: str, threads: int | None, *more: Any
 ) -> Draws:
     """One chain from each row of `starts`, for any target in `_core`."""
     total = len(starts) * (settings.warmup + settings.draws)
     try:
         with running(threads, label, "draws", total) as pool:
-            chains = target.sample(pool, starts, settings)
+            chains = target.sample(pool, starts, settings, *more)
     except _core.KernelError as error:
         reason = str(error).splitlines()[0]
         raise InputError(
@@ -72,25 +93,44 @@ def sample(
 
 def summarise(draws: Floats) -> dict[str, Floats]:
     """The median, SD and 95% interval of each quantity, from draws by chain, draw and quantity."""
-    flat = draws.reshape(-1, draws.shape[-1])
+    flat = draws.reshape(np.prod(draws.shape[:-1]), draws.shape[-1])
     lower, estimate, upper = np.quantile(flat, [0.025, 0.5, 0.975], axis=0)
     return {"estimate": estimate, "se": flat.std(axis=0, ddof=1), "lower": lower, "upper": upper}
 
 
-def diagnose(names: Sequence[str], draws: Floats) -> pl.DataFrame:
-    """ArviZ's rank-normalised R-hat and effective sample sizes."""
+def parameter_summary(named: Named) -> pl.DataFrame:
+    schema = {"component": pl.String, "term": pl.String}
+    labels = pl.DataFrame(list(named), schema=schema, orient="row")
+    draws = np.stack(list(named.values()), axis=-1) if named else np.empty((2, 0))
+    return labels.hstack(pl.DataFrame(summarise(draws)))
+
+
+def diagnose(kinds: Mapping[str, str], indices: Floats, named: Named) -> pl.DataFrame:
+    """ArviZ's rank-normalised R-hat and effective sample sizes. `kinds` names each index."""
     from arviz_stats.base import array_stats
 
+    kinds = {**kinds, **{f"{term} ({component})": "the parameters" for component, term in named}}
+    draws = np.dstack([indices, *named.values()])
     axes = {"chain_axis": 0, "draw_axis": 1}
     columns = {
         "r_hat": array_stats.rhat(draws, **axes),
         "ess_bulk": array_stats.ess(draws, method="bulk", **axes),
         "ess_tail": array_stats.ess(draws, method="tail", prob=(0.05, 0.95), **axes),
     }
-    return pl.DataFrame({"quantity": names, **columns})
+    return pl.DataFrame({"quantity": list(kinds), **columns, "kind": list(kinds.values())})
 
 
-def mixing_verdict(what: str, table: pl.DataFrame, r_hat: float, ess: int, draws: int) -> Verdict:
+def sampler_verdicts(diagnostics: pl.DataFrame, draws: Draws) -> list[Verdict]:
+    tables = diagnostics.partition_by("kind", as_dict=True)
+    verdicts = [
+        _mixing_verdict(kind, tables[kind,], *limits, draws.steps.shape[1])
+        for kind, limits in _LIMITS.items()
+        if (kind,) in tables
+    ]
+    return [*verdicts, _divergence_verdict(draws)]
+
+
+def _mixing_verdict(what: str, table: pl.DataFrame, r_hat: float, ess: int, draws: int) -> Verdict:
     """Whether all of these quantities have an R-hat under, and a bulk ESS over, their limits."""
     name, worst = table.sort("r_hat").select("quantity", "r_hat").row(-1)
     other, least = table.sort("ess_bulk").select("quantity", "ess_bulk").row(0)
@@ -108,7 +148,7 @@ def mixing_verdict(what: str, table: pl.DataFrame, r_hat: float, ess: int, draws
     )
 
 
-def divergence_verdict(draws: Draws) -> Verdict:
+def _divergence_verdict(draws: Draws) -> Verdict:
     count = int(draws.diverging.sum())
     finding = f"{count:,} of {draws.diverging.size:,} draws diverged."
     return Verdict("divergences", count == 0, finding, "Raise target_accept, to 0.95 or 0.99.")

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from pysvy._errors import InputError, check_positive, listing, suggestion
-from pysvy._types import Flags, Floats, TableLike
+from pysvy._types import Flags, Floats, Integers, TableLike
 from pysvy.io.files import read_table
 
 
@@ -18,6 +18,8 @@ class Table:
     frame: pl.DataFrame
     # The argument or file, for messages.
     name: str
+    # Where only some of the user's rows are kept, their numbers in the user's table.
+    origins: Integers | None = None
 
     @classmethod
     def of(cls, source: TableLike, argument: str) -> "Table":
@@ -46,6 +48,14 @@ class Table:
         flag = self.frame.get_column("simulated", default=None)
         return flag is not None and flag.dtype == pl.Boolean and bool(flag.any())
 
+    def where(self, kept: Flags | Integers) -> "Table":
+        """Some of the rows. Messages still give their numbers in the whole table."""
+        rows = np.arange(len(self))[kept]
+        return Table(self.frame[rows], self.name, self.original(rows))
+
+    def original(self, rows: Integers) -> Integers:
+        return rows if self.origins is None else self.origins[rows]
+
     def find(self, column: str) -> str | None:
         """The column of this name, in this or else in one other letter case."""
         if column in self.frame.columns:
@@ -73,10 +83,11 @@ class Table:
         """Raise if any row is bad, naming the rows."""
         rows = np.flatnonzero(np.asarray(bad))
         if rows.size:
-            value = self.raw(column)[int(rows[0])]
+            value = self.raw(column)[int(rows[self.original(rows).argmin()])]
             shown = "" if value is None else f" The first is {value!r}."
             raise InputError(
-                f"Column {column!r} of {self.name} {problem} in {rows_text(rows)}.{shown} {remedy}"
+                f"Column {column!r} of {self.name} {problem} in "
+                f"{rows_text(np.sort(self.original(rows)))}.{shown} {remedy}"
             )
 
     def labels(self, column: str) -> pl.Series:
@@ -113,6 +124,29 @@ class Table:
         if counts:
             remedy = "Counts must be whole: give the number caught, with effort as an offset."
             self.reject(values % 1 > 0, column, "is not a whole number", remedy)
+        return values
+
+    def moments(self, column: str) -> pl.Series:
+        """A complete column of dates with times of day. Text must be in ISO order."""
+        series = self.labels(column)
+        if series.dtype == pl.String:
+            stamp = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d"
+            remedy = "Write it like 2021-01-22 07:40."
+            self.reject(~series.str.contains(stamp), column, "is not a date and time", remedy)
+            series = series.str.to_datetime(strict=False, time_zone="UTC")
+            self.reject(series.is_null(), column, "is not a date and time", remedy)
+        if series.dtype != pl.Datetime:
+            raise InputError(
+                f"Column {column!r} of {self.name} holds {series.dtype}, with no time of day. Give "
+                "dates with times, like 2021-01-22 07:40."
+            )
+        return series
+
+    def offsets(self, column: str) -> Floats:
+        """A column with the log of effort."""
+        values = self.numbers(column)
+        remedy = "The offset is the log of effort, not effort itself: take the log."
+        self.reject(abs(values) > 25, column, "is too large for a log", remedy)
         return values
 
     def sizes(self, argument: str, given: str | float) -> Floats:

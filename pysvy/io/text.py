@@ -13,10 +13,9 @@ from os import PathLike
 from pathlib import Path
 
 from pysvy._errors import InputError
+from pysvy._limits import FILE_BYTES, check_size
 from pysvy._types import PathName
 
-# For a file, and for all that it unpacks to. A year of the North Sea survey is 20 MB.
-LARGEST_BYTES = 2**30
 _DELIMITERS = "\t;|,"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -49,19 +48,11 @@ def read_bytes(path: PathName) -> bytes:
         raise InputError(f"Cannot open {file}: {error.strerror}. Is it open elsewhere?") from None
 
 
-def check_size(size: int, name: str) -> None:
-    if size > LARGEST_BYTES:
-        raise InputError(
-            f"{name} holds more than the limit of {LARGEST_BYTES / 2**30:g} GB. Split it by year, "
-            "or pass a data frame."
-        )
-
-
 def unpack(raw: bytes, name: str) -> dict[str, bytes]:
     """The data files in a zip or gzip file, or else the file itself, by name."""
     try:
         if raw.startswith(b"\x1f\x8b"):
-            content = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(LARGEST_BYTES + 1)
+            content = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(FILE_BYTES + 1)
             check_size(len(content), f"{name}, unzipped,")
             return {name: content}
         if not raw.startswith((b"PK\x03\x04", b"PK\x05\x06")):

@@ -13,7 +13,7 @@ from pysvy._errors import InputError, listing, warn
 from pysvy._types import Chart, Floats, TableLike
 from pysvy.datasets.land import coastlines
 from pysvy.datasets.registry import DataUnavailable
-from pysvy.inference.positions import degrees, local_crs, positions
+from pysvy.inference.positions import default_crs, positions
 from pysvy.io.table import Table
 from pysvy.plots.style import colours, data, finish, with_units
 
@@ -112,8 +112,7 @@ def survey_map(
         crs: The projection of `x` and `y`, or the one to use for `lon` and `lat`.
     """
     source = Table.of(table, "table")
-    if crs is None and not source.has("x", "y") and source.has("lon", "lat"):
-        crs = local_crs(degrees(source))
+    crs = crs or default_crs(source)
     points = positions(source, crs)
     numeric = source.raw(show).dtype.is_numeric()
     frame = pl.DataFrame(points, schema=["x", "y"], orient="row").with_columns(

@@ -4,7 +4,17 @@ Their tables carry a column `simulated`, so that every summary and chart made fr
 """
 
 from pysvy.simulate.ages import age_survey
+from pysvy.simulate.dead_zone import echo_survey
 from pysvy.simulate.layers import layered_survey
+from pysvy.simulate.paired import paired_survey, paired_validation_survey, reef_fish_survey
 from pysvy.simulate.trawl import trawl_survey
 
-__all__ = ["age_survey", "layered_survey", "trawl_survey"]
+__all__ = [
+    "age_survey",
+    "echo_survey",
+    "layered_survey",
+    "paired_survey",
+    "paired_validation_survey",
+    "reef_fish_survey",
+    "trawl_survey",
+]

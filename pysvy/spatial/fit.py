@@ -11,6 +11,7 @@ from scipy.optimize import approx_fprime
 
 from pysvy._display import Summarised, titled
 from pysvy._errors import InputError, check_choice
+from pysvy._runtime import chosen_seed
 from pysvy._types import Chart, Floats, TableLike
 from pysvy.index import Index
 from pysvy.inference.checks import Checks
@@ -143,6 +144,14 @@ class SpatialFit(Summarised):
         table = results.index(self._grid(grid), self._posterior, area, by, bias_correct)
         method = "Spatial index" if bias_correct else "Spatial index, uncorrected"
         return Index(table, method, tuple(self.check()._failures()), self._model.samples.simulated)
+
+    def draw(self, grid: TableLike, *, seed: int | None = None) -> pl.DataFrame:
+        """The grid with a simulated `density`, from one joint draw of all parameters and fields.
+
+        It is a map that the data allow, and is patchier than that of `predict`.
+        """
+        values, latent = self._posterior.draws(1, np.random.default_rng(chosen_seed(seed)))
+        return results.drawn(self._grid(grid), values[0], latent[0])
 
     def centre_of_gravity(self, grid: TableLike, *, area: str | float) -> pl.DataFrame:
         """The density-weighted mean position in km: `time, axis, estimate, se, lower, upper`."""

@@ -223,10 +223,7 @@ def _offset(column: str | None, samples: Table) -> Floats:
         return np.zeros(len(samples))
     if not isinstance(column, str):
         raise InputError("offset= must name a column of samples that holds the log of effort.")
-    offset = samples.numbers(column)
-    remedy = "The offset is the log of effort, not effort itself: take the log."
-    samples.reject(abs(offset) > 25, column, "is too large for a log", remedy)
-    return offset
+    return samples.offsets(column)
 
 
 def _times(options: Options, samples: Table) -> pl.Series:

@@ -1,7 +1,7 @@
 """Predicted density on a grid, and sums of it, in chunks of bounded size."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import polars as pl
 from scipy import sparse
 
 from pysvy._errors import InputError, warn
+from pysvy._limits import check_cells
 from pysvy._runtime import progress_bar
 from pysvy._types import Floats, Integers, Sparse
 from pysvy.inference.laplace import Design, Posterior
@@ -57,6 +58,7 @@ class Grid:
     """Cells checked against a model. Without a time column, every cell serves every time."""
 
     def __init__(self, model: SpatialModel, table: Table) -> None:
+        check_cells(len(table), table.name)
         self.model, self.table = model, table
         time = model.options.time
         self.timed = time is not None and table.has(time)
@@ -96,15 +98,13 @@ class Grid:
         """The cells at one time, for these parameters and fields."""
         model, rows = self.model, self.rows(step)
         for part in np.array_split(rows, -(-len(rows) // _CHUNK)):
-            frame = self.table.frame[part]
+            table = self.table.where(part)
             if model.options.time is not None and not self.timed:
-                frame = frame.with_columns(
-                    model.times.gather([step] * len(part)).alias(model.options.time)
+                time = model.times.new_from_index(step, len(part))
+                table = replace(
+                    table, frame=table.frame.with_columns(time.alias(model.options.time))
                 )
-            table = Table(frame, self.table.name)
-            built = {
-                t: t.build(table, whole=len(part) == len(self.table)) for t in set(model.terms)
-            }
+            built = {terms: terms.build(table) for terms in set(model.terms)}
             sites = Sites(self.corners[part], self.weights[part], np.full(len(part), step))
             design = model.design([built[terms] for terms in model.terms], sites)
             eta = design.predictors(values, latent).reshape(len(model.terms), -1)
@@ -149,5 +149,7 @@ class Grid:
         """The chunk's rows of the grid, with the time and the given columns."""
         frame, time = self.table.frame[chunk.rows], self.model.options.time
         if time is not None and not self.timed:
-            frame = frame.insert_column(0, self.model.times.gather([step] * len(frame)).alias(time))
+            frame = frame.insert_column(
+                0, self.model.times.new_from_index(step, len(frame)).alias(time)
+            )
         return frame.hstack([pl.Series(name, v, nan_to_null=True) for name, v in columns.items()])

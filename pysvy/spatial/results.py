@@ -1,45 +1,61 @@
 """The tables that a spatial fit makes from a grid."""
 
+from collections.abc import Callable
+
 import numpy as np
 import polars as pl
 from scipy import sparse
 
 from pysvy._errors import InputError, listing, warn
+from pysvy._limits import check_cells
 from pysvy._types import Floats, Integers
 from pysvy.index import Z95, index_table
 from pysvy.inference.laplace import Posterior
 from pysvy.io.table import rows_text
-from pysvy.spatial.prediction import Grid
+from pysvy.spatial.prediction import Chunk, Grid
 
 
 def predictions(grid: Grid, posterior: Posterior, se: bool) -> pl.DataFrame:
     family = grid.model.family
-    added = [
-        "estimate",
-        *["se", "log_se", "lower", "upper"] * se,
-        *["encounter"] * (family.link != "log"),
-    ]
-    if taken := [name for name in added if name in grid.table.frame.columns]:
-        raise InputError(f"{grid.table.name} already has {listing(taken)}. Rename or drop that.")
+
+    def columns(chunk: Chunk) -> dict[str, Floats]:
+        added = {"estimate": chunk.density}
+        if se:
+            gradients = chunk.chained(sparse.eye_array(len(chunk.rows), format="csr"))
+            variance = chunk.field_variance(posterior)[0] + posterior.parameter_variance(*gradients)
+            log_se = np.sqrt(variance.clip(0))
+            factor = np.exp((Z95 * log_se).clip(max=300))
+            added |= {"se": chunk.density * log_se, "log_se": log_se}
+            added |= {"lower": chunk.density / factor, "upper": chunk.density * factor}
+        if family.link != "log":
+            added["encounter"] = family.encounter(chunk.eta)
+        return added
+
+    return _with_columns(grid, posterior.maximum.values, posterior.mode, columns)
+
+
+def drawn(grid: Grid, values: Floats, latent: Floats) -> pl.DataFrame:
+    table = _with_columns(grid, values, latent, lambda chunk: {"density": chunk.density})
+    return table.with_columns(simulated=True)
+
+
+def _with_columns(
+    grid: Grid, values: Floats, latent: Floats, columns: Callable[[Chunk], dict[str, Floats]]
+) -> pl.DataFrame:
     grid.check_units()
+    if not grid.timed:
+        check_cells(len(grid.table) * len(grid.steps), f"{grid.table.name}, over all its times,")
     frames, rows = [], []
     for step in grid.each_step():
-        for chunk in grid.chunks(step, posterior.maximum.values, posterior.mode):
-            columns = {"estimate": chunk.density}
-            if se:
-                gradients = chunk.chained(sparse.eye_array(len(chunk.rows), format="csr"))
-                variance = chunk.field_variance(posterior)[0] + posterior.parameter_variance(
-                    *gradients
+        for chunk in grid.chunks(step, values, latent):
+            added = columns(chunk)
+            if taken := [name for name in added if name in grid.table.frame.columns]:
+                raise InputError(
+                    f"{grid.table.name} already has {listing(taken)}. Rename or drop that."
                 )
-                log_se = np.sqrt(variance.clip(0))
-                factor = np.exp((Z95 * log_se).clip(max=300))
-                columns |= {"se": chunk.density * log_se, "log_se": log_se}
-                columns |= {"lower": chunk.density / factor, "upper": chunk.density * factor}
-            if "encounter" in added:
-                columns["encounter"] = family.encounter(chunk.eta)
-            frames.append(grid.frame(step, chunk, columns))
-            rows.append(chunk.rows)
-    result = pl.concat(frames)
+            frames.append(grid.frame(step, chunk, added))
+            rows += [chunk.rows] * grid.timed
+    result = pl.concat(frames, rechunk=False)
     return result[np.argsort(np.concatenate(rows))] if grid.timed else result
 
 

@@ -1,7 +1,7 @@
 """`fit_vertical` and its result."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,12 +9,12 @@ import numpy as np
 import polars as pl
 
 from pysvy._display import Summarised, titled
-from pysvy._errors import InputError, check_choice, check_positive, check_whole, listing
+from pysvy._errors import InputError, check_choice, check_whole, listing
 from pysvy._runtime import chosen_seed
 from pysvy._types import Chart, TableLike
 from pysvy.index import Index
 from pysvy.inference.checks import Checks
-from pysvy.inference.sampling import Settings
+from pysvy.inference.sampling import checked_settings
 from pysvy.io.table import Table
 from pysvy.vertical import validation
 from pysvy.vertical.data import Layout
@@ -72,13 +72,8 @@ def fit_vertical(
     check_choice("spatial", spatial, (True, False))
     check_choice("spatiotemporal", spatiotemporal, (True, False))
     options = Options(spatial, spatiotemporal, check_ranges(ranges, method), Priors.of(priors))
-    if check_positive("target_accept", target_accept) >= 1:
-        raise InputError(f"target_accept={target_accept} must be below 1. Try 0.95.")
-    chains, draws = check_whole("chains", chains, 2, 64), check_whole("draws", draws, 10, 1_000_000)
-    thin = max(1, chains * draws // _FIELD_DRAWS)
-    settings = Settings(
-        check_whole("warmup", warmup, 20), draws, chosen_seed(seed), thin, target_accept
-    )
+    settings = checked_settings(chains, draws, warmup, target_accept, seed)
+    settings = replace(settings, thin=max(1, chains * draws // _FIELD_DRAWS))
     layout = Layout(
         None if trawl is None else Table.of(trawl, "trawl"),
         None if acoustic is None else Table.of(acoustic, "acoustic"),

@@ -14,9 +14,9 @@ from pysvy.inference.sampling import (
     Draws,
     Settings,
     diagnose,
-    divergence_verdict,
-    mixing_verdict,
+    parameter_summary,
     sample,
+    sampler_verdicts,
     summarise,
 )
 from pysvy.vertical.coordinates import Coordinates, State
@@ -116,8 +116,7 @@ class Sampled:
         }
 
     def parameters(self) -> pl.DataFrame:
-        labels = pl.DataFrame(list(self.named), schema=["component", "term"], orient="row")
-        return labels.with_columns(**summarise(np.stack(list(self.named.values()), axis=-1)))
+        return parameter_summary(self.named)
 
     def _sums(self, sums: Floats) -> Floats:
         """By chain, draw, and then year and row of `sums`, which has a column for each layer."""
@@ -156,35 +155,20 @@ class Sampled:
     @cached_property
     def diagnostics(self) -> pl.DataFrame:
         layout = self.layout
-        names = [f"{category} {time}" for time in layout.times for category in layout.categories]
         widest = max(layout.categories, key=lambda name: len(layout.categories[name]))
-        kinds = [
-            "the index" if category == widest else "the layers" for category in layout.categories
-        ] * len(layout.times)
-        draws = np.dstack([self._sums(layout.sums(layout.categories)), *self.named.values()])
-        table = diagnose(names + [f"{term} ({component})" for component, term in self.named], draws)
-        return table.with_columns(kind=pl.Series(kinds + ["the parameters"] * len(self.named)))
+        kinds = {
+            f"{category} {time}": "the index" if category == widest else "the layers"
+            for time in layout.times
+            for category in layout.categories
+        }
+        return diagnose(kinds, self._sums(layout.sums(layout.categories)), self.named)
 
     def check(self) -> Checks:
-        limits = {
-            "the index": (1.01, 400),
-            "the layers": (1.05, 100),
-            "the parameters": (1.05, 100),
-        }
-        tables = self.diagnostics.partition_by("kind", as_dict=True)
-        verdicts = [
-            mixing_verdict(kind, tables[kind,], *limit, self._settings.draws)
-            for kind, limit in limits.items()
-            if (kind,) in tables
-        ]
-        return Checks([*verdicts, divergence_verdict(self.draws)])
+        return Checks(sampler_verdicts(self.diagnostics, self.draws))
 
     def to_arviz(self) -> Any:
         layout = self.layout
         totals = self._sums(layout.sums(layout.categories))
-        posterior = {
-            f"{component}: {term}": draws for (component, term), draws in self.named.items()
-        }
-        posterior["index"] = totals.reshape(*totals.shape[:2], len(layout.times), -1)
         coords = {"time": layout.times.to_list(), "category": list(layout.categories)}
-        return self.draws.to_arviz(posterior, coords=coords, dims={"index": list(coords)})
+        index = totals.reshape(*totals.shape[:2], len(layout.times), -1)
+        return self.draws.to_arviz(self.named, index, coords)

@@ -50,6 +50,11 @@ pub fn stack(py: Python<'_>, rows: Vec<Vec<f64>>, width: usize) -> PyResult<NewM
     matrix(py, rows.concat(), [rows.len(), width])
 }
 
+pub fn from_dense<'py>(py: Python<'py>, dense: &faer::Mat<f64>) -> PyResult<NewMatrix<'py>> {
+    let values = dense.row_iter().flat_map(|row| row.iter().copied()).collect();
+    matrix(py, values, [dense.nrows(), dense.ncols()])
+}
+
 /// From a `scipy.sparse.csr_array` with sorted indices.
 pub fn csr(array: &Bound<'_, PyAny>) -> PyResult<Csr> {
     fn part<T: Element + Clone>(array: &Bound<'_, PyAny>, name: &str) -> PyResult<Vec<T>> {

@@ -139,14 +139,12 @@ impl Model {
         let (py, bounds) = (bounds.py(), arrays::fixed_rows(&bounds)?);
         let found =
             runner.run(py, |control| minimise(&*self.0, &start, &bounds, hessian, control))?;
-        let columns =
-            (0..found.hessian.ncols()).map(|j| found.hessian.col_as_slice(j).to_vec()).collect();
         Ok((
             PyArray1::from_vec(py, found.parameters),
             PyArray1::from_vec(py, found.point.latent),
             found.point.loss,
             PyArray1::from_vec(py, found.gradient),
-            arrays::stack(py, columns, found.hessian.nrows())?,
+            arrays::from_dense(py, &found.hessian)?,
             found.iterations,
         ))
     }

@@ -2,8 +2,11 @@
 
 mod ages;
 mod arrays;
+mod dead_zone;
+mod efficiency;
 mod laplace;
 mod mesh;
+mod paired;
 mod resampling;
 mod runner;
 mod sampler;
@@ -16,8 +19,11 @@ mod _core {
     #[pymodule_export]
     use crate::{
         ages::AgeKey,
+        dead_zone::DeadZone,
+        efficiency::simulate_surveys,
         laplace::{Likelihood, Model, Posterior},
         mesh::{Mesh, triangulate},
+        paired::{Conn, Paired},
         resampling::Resampler,
         runner::{KernelError, Runner},
         sparse::{Cholesky, Factor},

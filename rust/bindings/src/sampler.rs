@@ -4,8 +4,8 @@ use crate::arrays::{self, Matrix, NewMatrix, NewVector, Vector};
 use crate::runner::Runner;
 use numpy::PyArray1;
 use pyo3::prelude::*;
-use pysvy_core::ensure;
 use pysvy_core::sampler::{self, Target};
+use pysvy_core::{Control, Result, ensure};
 
 /// A `pysvy.inference.sampling.Settings`.
 #[derive(FromPyObject)]
@@ -27,6 +27,18 @@ pub fn sample<'py>(
     starts: Matrix<'py>,
     settings: Settings,
 ) -> PyResult<Chains<'py>> {
+    sample_by(sampler::sample, target, runner, starts, settings)
+}
+
+type Method<T> = fn(&T, &[Vec<f64>], sampler::Settings, &Control) -> Result<Vec<sampler::Chain>>;
+
+pub fn sample_by<'py, T: Target>(
+    method: Method<T>,
+    target: &T,
+    runner: &Runner,
+    starts: Matrix<'py>,
+    settings: Settings,
+) -> PyResult<Chains<'py>> {
     let Settings { warmup, draws, thin, target_accept, depths, seed } = settings;
     let settings = sampler::Settings { warmup, draws, thin, target_accept, depths, seed };
     let (py, starts) = (starts.py(), arrays::rows(&starts, target.size())?);
@@ -39,7 +51,7 @@ pub fn sample<'py>(
         Ok((stack(chain.summaries)?, stack(chain.details)?, statistics))
     };
     runner
-        .run(py, |control| sampler::sample(target, &starts, settings, control))?
+        .run(py, |control| method(target, &starts, settings, control))?
         .into_iter()
         .map(convert)
         .collect()

@@ -18,7 +18,8 @@ pub fn bundled(name: &str) -> PyResult<&'static str> {
         "north_sea_areas.csv",
         "north_sea_rectangles.csv",
         "north_sea_published.csv",
-        "pollock_layers_published.csv"
+        "pollock_layers_published.csv",
+        "reef_fish_indices.csv"
     ];
     let found = tables.iter().find(|(known, _)| *known == name);
     found.map(|(_, text)| *text).ok_or_else(|| PyKeyError::new_err(name.to_owned()))

@@ -4,11 +4,14 @@
 
 pub mod ages;
 pub mod control;
+pub mod dead_zone;
+pub mod efficiency;
 pub mod error;
 pub mod laplace;
 pub mod likelihoods;
 pub mod mesh;
 pub mod optimise;
+pub mod paired;
 pub mod priors;
 pub mod real;
 pub mod resampling;

@@ -97,10 +97,10 @@ fn exp_parts(x: f64) -> (f64, f64) {
     let rounded = bounded * LOG2_E + ROUNDER;
     let k = rounded - ROUNDER;
     let r = (bounded - k * LN_2_HIGH) - k * LN_2_LOW;
-    let mut series = TAYLOR[12];
-    for i in (0..12).rev() {
-        series = series * r + TAYLOR[i];
-    }
+    // Estrin's scheme, whose short chains of dependent steps keep the processor busy.
+    let (square, pair) = (r * r, |i: usize| TAYLOR[i] + TAYLOR[i + 1] * r);
+    let (fourth, four) = (square * square, |i: usize| pair(i) + pair(i + 2) * square);
+    let series = 1.0 + r * (four(1) + fourth * (four(5) + fourth * four(9)));
     let scale = f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52);
     (f64::select(x < -708.0, 0.0, scale), series * r)
 }

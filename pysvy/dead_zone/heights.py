@@ -1,0 +1,55 @@
+"""Fishing heights by profile likelihood."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+from math import prod
+
+import polars as pl
+
+from pysvy import _core
+from pysvy.dead_zone.model import Found, Job, Model
+
+# The paper's 95% limit: half the 95th percentile of χ² with one degree of freedom.
+LIMIT = 1.92
+# With more combinations than this, one species is searched at a time.
+_WHOLE_GRID = 2000
+
+
+def profile(
+    model: Model,
+    pool: _core.Runner,
+    job: Job,
+    choices: Sequence[Sequence[int]],
+    whole: bool = False,
+) -> dict[tuple[int, ...], Found]:
+    """The fits at every combination of heights that was tried."""
+    tried: dict[tuple[int, ...], Found] = {}
+
+    def visit(job: Job, options: Sequence[Sequence[int]]) -> Job:
+        new = [
+            replace(job, heights=heights) for heights in product(*options) if heights not in tried
+        ]
+        tried.update({found.job.heights: found for found in model.fit(pool, new)})
+        return highest(tried).job
+
+    while True:
+        before = job.heights
+        for s, own in enumerate(choices):
+            job = visit(job, [own if other == s else [h] for other, h in enumerate(job.heights)])
+        if job.heights == before:
+            break
+    if whole and prod(map(len, choices)) <= _WHOLE_GRID:
+        visit(job, choices)
+    return tried
+
+
+def highest(tried: dict[tuple[int, ...], Found]) -> Found:
+    return max(tried.values(), key=lambda found: found.log_likelihood)
+
+
+def profile_table(model: Model, tried: dict[tuple[int, ...], Found]) -> pl.DataFrame:
+    echoes, value = model.pairs.echoes, pl.col("log_likelihood")
+    columns = {one.species: one.edges[[key[s] for key in tried]] for s, one in enumerate(echoes)}
+    table = pl.DataFrame({**columns, "log_likelihood": [f.log_likelihood for f in tried.values()]})
+    return table.sort(list(columns)).with_columns(inside=value >= value.max() - LIMIT)

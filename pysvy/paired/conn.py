@@ -1,0 +1,178 @@
+"""`combine_indices`: Conn's (2010) hierarchical average of several indices."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+from polars import col
+
+from pysvy import _core
+from pysvy._display import titled
+from pysvy._errors import InputError, check_positive, listing
+from pysvy._types import Chart, Floats, TableLike
+from pysvy.index import Index, index_table
+from pysvy.inference.sampled_index import SampledIndex
+from pysvy.inference.sampling import Draws, checked_settings, sample
+from pysvy.io.table import Table
+from pysvy.paired.overlap import unlinked
+
+# Conn's prior SDs of a year's log level and of a series' log catchability.
+_PRIOR_SDS = (1.0, 0.5)
+
+
+def combine_indices(
+    indices: Mapping[str, Index] | Sequence[Index] | TableLike,
+    *,
+    series: str = "series",
+    time: str = "year",
+    estimate: str = "estimate",
+    cv: str = "cv",
+    largest_sd: float = 5.0,
+    chains: int = 4,
+    draws: int = 1000,
+    warmup: int = 300,
+    target_accept: float = 0.95,
+    seed: int | None = None,
+    threads: int | None = None,
+) -> "CombinedFit":
+    """One relative index from several that measure the same stock (Conn 2010).
+
+    Each series is scaled to a mean of 1. Its log is the year's level, plus its own catchability,
+    its known sampling error, and a process error whose SD is estimated. The series are taken to be
+    independent: for gears that share their sites, use `fit_paired_counts`.
+
+    Args:
+        indices: `Index` objects, in a dict or a list; or a table with one row for each series and
+            year, in the columns that `series`, `time`, `estimate` and `cv` name. The series may
+            cover different years.
+        largest_sd: The upper limit of the process SDs' uniform prior.
+    """
+    settings = checked_settings(chains, draws, warmup, target_accept, seed)
+    if isinstance(indices, list | tuple):
+        indices = {f"index {number}": index for number, index in enumerate(indices, 1)}
+    if isinstance(indices, Mapping):
+        inputs, simulated = _from_indices(indices), any(i.simulated for i in indices.values())
+    else:
+        table = Table.of(indices, "indices")
+        inputs, simulated = _from_table(table, series, time, estimate, cv), table.simulated
+    _check(inputs)
+    inputs = inputs.with_columns(col("estimate") / col("estimate").mean().over("series"))
+    cells = inputs.select(col("time", "series").rank("dense") - 1).to_numpy().astype(np.uintp)
+    values = inputs.select(col("estimate").log(), col("log_se") ** 2).to_numpy()
+    target = _core.Conn(cells, values, (*_PRIOR_SDS, check_positive("largest_sd", largest_sd)))
+    years, count = inputs["time"].n_unique(), inputs["series"].n_unique()
+    starts = np.random.default_rng(settings.seed).standard_normal((chains, years + 2 * count))
+    starts[:, :count] -= 3
+    fit = CombinedFit(inputs, sample(target, starts, settings, "Sampling", threads), simulated)
+    fit.check()._warn()
+    return fit
+
+
+def _from_indices(indices: Mapping[str, Index]) -> pl.DataFrame:
+    frames = []
+    for name, index in indices.items():
+        if not isinstance(index, Index):
+            raise InputError(
+                f"{name!r} is a {type(index).__name__}. Give an Index, as from .index()."
+            )
+        table = Table(index._one_category(None, f"The index {name!r}"), f"the index {name!r}")
+        columns = {"time": table.labels("time"), "estimate": _positive(table, "estimate")}
+        frames.append(
+            pl.DataFrame({"series": str(name), **columns, "log_se": table.amounts("log_se")})
+        )
+    if not frames:
+        raise InputError("There are no indices to combine. Give two or more.")
+    return pl.concat(frames, how="vertical_relaxed")
+
+
+def _from_table(table: Table, series: str, time: str, estimate: str, cv: str) -> pl.DataFrame:
+    cvs = table.amounts(cv)
+    table.reject(cvs > 5, cv, "is over 5", "Give a CV as a fraction, such as 0.2 for 20%.")
+    return pl.DataFrame(
+        {
+            "series": table.labels(series).cast(pl.String),
+            "time": table.labels(time),
+            "estimate": _positive(table, estimate),
+            "log_se": np.sqrt(np.log1p(cvs**2)),
+        }
+    )
+
+
+def _positive(table: Table, column: str) -> Floats:
+    values = table.amounts(column)
+    table.reject(values == 0, column, "is zero", "The model works on logs: remove those years.")
+    return values
+
+
+def _check(inputs: pl.DataFrame) -> None:
+    repeated = inputs.filter(pl.struct("series", "time").is_duplicated())
+    if repeated.height:
+        raise InputError(
+            f"The series {repeated['series'][0]!r} has {repeated['time'][0]} more than once. Keep "
+            "one row for each series and year."
+        )
+    years = {
+        name: set(rows["time"]) for (name,), rows in inputs.group_by("series", maintain_order=True)
+    }
+    if len(years) < 2:
+        raise InputError(f"There is only one series, {listing(years)}. Give two or more.")
+    if apart := unlinked(years):
+        raise InputError(
+            f"The series {apart[0]!r} never shares a year with {next(iter(years))!r}, so their "
+            "scales cannot be matched. Add a series that overlaps both, or keep them apart."
+        )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CombinedFit(SampledIndex):
+    """What `combine_indices` returns. `.parameters` has each series' `process_sd`."""
+
+    _inputs: pl.DataFrame
+    _samples: Draws
+    _simulated: bool
+
+    _method = "Combined index"
+
+    @property
+    def _draws(self) -> Draws:
+        return self._samples
+
+    @cached_property
+    def _named(self) -> dict[tuple[str, str], Floats]:
+        names = self._inputs["series"].unique().sort()
+        logs, sds = np.split(self._samples.summaries[..., -2 * len(names) :], 2, axis=-1)
+        terms = {"process_sd": sds, "catchability": np.exp(logs)}
+        return {(name, term): terms[term][..., j] for j, name in enumerate(names) for term in terms}
+
+    def _yearly(self) -> tuple[pl.Series, Floats]:
+        times = self._inputs["time"].unique().sort()
+        return times, self._samples.summaries[..., : len(times)]
+
+    def _about(self) -> tuple[Sequence[str], bool]:
+        return (), self._simulated
+
+    def index(self, *, scaled: bool = True) -> Index:
+        """The combined index. Unless it is `scaled` to a mean of 1, its level is the prior's."""
+        return super().index(scaled=scaled)
+
+    def plot(self) -> Chart:
+        """The combined index, with each series scaled to match it over the years they share."""
+        from pysvy.plots import compare
+
+        combined, shown = self.index(), {}
+        for (name,), own in self._inputs.group_by("series", maintain_order=True):
+            level = combined.table.filter(col("time").is_in(own["time"].implode()))[
+                "estimate"
+            ].mean()
+            values, log_se = own["estimate"].to_numpy() * level, own["log_se"].to_numpy()
+            shown[name] = Index(index_table(own["time"], "total", values, values * log_se))
+        return compare({**shown, "Combined": combined}, title=self._method, units="mean of 1")
+
+    def _summary(self) -> tuple[str, Sequence[str], pl.DataFrame]:
+        return (
+            titled("Conn's combined index", self._simulated),
+            self.check()._lines(),
+            self.parameters,
+        )

@@ -1,0 +1,133 @@
+"""Charts of the dead-zone model."""
+
+from collections.abc import Sequence
+
+import altair as alt
+import polars as pl
+from polars import col
+
+from pysvy._types import Chart
+from pysvy.plots.curves import bars, normal_quantiles
+from pysvy.plots.style import PALETTE, colours, data, finish
+
+_PANEL = {"width": 190, "height": 170}
+
+
+def diagnostics(residuals: pl.DataFrame, simulated: bool) -> Chart:
+    rows = []
+    for (species,), own in residuals.group_by("species", maintain_order=True):
+        base = alt.Chart(data(own)).encode(
+            x=alt.X("predicted:Q", title="Predicted log catch (NASC)").scale(zero=False)
+        )
+        points = base.mark_circle(color=PALETTE[0], opacity=0.5, size=16).encode(
+            y=alt.Y("log_catch:Q", title="Log catch (NASC)").scale(zero=False), tooltip=["haul:N"]
+        )
+        values = own["residual"].to_numpy()
+        panels = [
+            points + base.mark_line(color="black", strokeWidth=1).encode(y="predicted:Q"),
+            bars(values, "Standardised residual"),
+            normal_quantiles(values),
+        ]
+        row = alt.hconcat(*(panel.properties(**_PANEL) for panel in panels))
+        rows.append(row.properties(title=alt.Title(species, fontSize=11)))
+    return finish(alt.vconcat(*rows), "Diagnostics of the dead-zone model", simulated)
+
+
+def profile(table: pl.DataFrame, species: Sequence[str], simulated: bool) -> Chart:
+    """A surface for two species, and otherwise a curve for each."""
+    table = table.with_columns(fall=col("log_likelihood").max() - col("log_likelihood"))
+    title, scale = "Log-likelihood below the best", alt.Scale(type="symlog")
+    if len(species) == 2:
+        cells = (
+            table.group_by(x=species[0], y=species[1])
+            .agg(col("fall").min(), col("inside").any())
+            .sort("x", "y")
+        )
+        base = alt.Chart(cells).encode(
+            x=alt.X("x:O", title=f"Fishing height of {species[0]} (m)").axis(labelAngle=0),
+            y=alt.Y("y:O", title=f"Fishing height of {species[1]} (m)", sort="descending"),
+        )
+        shade = alt.Color("fall:Q", title=title).scale(
+            type="symlog", scheme="viridis", reverse=True
+        )
+        chart = base.mark_rect().encode(
+            color=shade.legend(values=[0, 2, 10, 50]), tooltip=["x:O", "y:O", "fall:Q"]
+        )
+        chart += base.transform_filter("datum.inside").mark_rect(
+            filled=False, stroke="black", strokeWidth=2
+        )
+        return finish(
+            chart.properties(width=380, height=300),
+            "Profile of the fishing heights",
+            simulated,
+            "Outlined: within 1.92 of the best",
+        )
+    curves = pl.concat(
+        table.group_by(height=name).agg(col("fall").min()).with_columns(species=pl.lit(name))
+        for name in species
+    )
+    chart = (
+        alt.Chart(curves.sort("species", "height"))
+        .mark_line(point=True)
+        .encode(
+            x=alt.X("height:Q", title="Fishing height (m)"),
+            y=alt.Y("fall:Q", title=title, scale=scale).axis(values=[0, 1, 2, 5, 10, 20, 50, 100]),
+            color=colours("species", species),
+            tooltip=["species:N", "height:Q", "fall:Q"],
+        )
+    )
+    chart += alt.Chart().mark_rule(strokeDash=[4, 4]).encode(y=alt.datum(1.92))
+    return finish(
+        chart.properties(width=380, height=200),
+        "Profile of the fishing height",
+        simulated,
+        "Heights under the dashed line are in the 95% region",
+    )
+
+
+def efficiency(table: pl.DataFrame, simulated: bool) -> Chart:
+    base = alt.Chart(table).encode(
+        x=alt.X("nasc:Q", title="NASC below the fishing height (m²/nmi²)"),
+        color=colours("species", table["species"].unique(maintain_order=True).to_list()),
+    )
+    y = alt.Y("lower:Q", title="Trawl efficiency").scale(domain=[0, 1.05]).axis(format="%")
+    chart = base.mark_area(opacity=0.2).encode(y=y, y2="upper:Q")
+    chart += base.mark_line().encode(y="estimate:Q", tooltip=["species:N", "nasc:Q", "estimate:Q"])
+    return finish(
+        chart.properties(width=380, height=200),
+        "Efficiency against density",
+        simulated,
+        "With 95% intervals",
+    )
+
+
+def error_boxes(table: pl.DataFrame, simulated: bool) -> Chart:
+    chart = (
+        alt.Chart(data(table))
+        .mark_boxplot(size=30)
+        .encode(
+            x=alt.X("model:N", title="Species fitted").axis(labelAngle=0),
+            y=alt.Y("error:Q", title="Mean squared error of log catch").scale(zero=False),
+            color=colours("model", ["together", "alone"], legend=False),
+        )
+    )
+    chart = chart.properties(**_PANEL).facet(column=alt.Column("species:N", title=None))
+    return finish(chart.resolve_scale(y="independent"), "Cross-validation", simulated)
+
+
+def configurations(table: pl.DataFrame, simulated: bool) -> Chart:
+    chart = (
+        alt.Chart(table)
+        .mark_point(filled=True, size=70, opacity=1)
+        .encode(
+            x=alt.X("delta_aicc:Q", title="ΔAICc"),
+            y=alt.Y("density_dependent:N", title="Density dependent", sort=None),
+            color=colours(
+                "covariance",
+                table["covariance"].unique(maintain_order=True).to_list(),
+                "Covariance",
+            ),
+            tooltip=["parameters:Q", "delta_aicc:Q"],
+        )
+    )
+    return finish(chart.properties(width=380), "The configurations compared", simulated)

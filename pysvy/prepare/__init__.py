@@ -1,0 +1,7 @@
+"""From a survey's raw records to the tables that the methods take."""
+
+from pysvy.prepare.catches import add_density, add_zero_catches
+from pysvy.prepare.grids import make_grid, project
+from pysvy.prepare.kriging import krige
+
+__all__ = ["add_density", "add_zero_catches", "krige", "make_grid", "project"]

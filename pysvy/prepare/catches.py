@@ -1,0 +1,118 @@
+"""From catch records to a density for every haul."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from pysvy._errors import InputError, check_choice, listing, suggestion
+from pysvy._types import TableLike
+from pysvy.io.table import Table
+
+# The km² in each unit of area.
+_AREAS = {"km2": 1.0, "ha": 0.01, "m2": 1e-6, "nmi2": 1.852**2}
+
+
+def add_zero_catches(
+    hauls: TableLike,
+    catches: TableLike,
+    *,
+    on: str | Sequence[str] = "haul",
+    catch: str | Sequence[str] = "catch",
+    by: str | None = None,
+    keep: object = None,
+) -> pl.DataFrame:
+    """Every haul with its catch, which is zero where the catch table has no row.
+
+    Several rows for one haul, as for size classes, are added up. A missing catch is an error,
+    because it is not a zero.
+
+    Args:
+        on: The columns that identify a haul in both tables.
+        catch: The columns of `catches` to bring, such as weight and number.
+        by: A column of `catches`, such as the species. Each haul gets a row for each of its values.
+        keep: The one value of `by` that is wanted.
+    """
+    tows, records = Table.of(hauls, "hauls"), Table.of(catches, "catches")
+    names, amounts = ([given] if isinstance(given, str) else list(given) for given in (on, catch))
+    if taken := [name for name in [*amounts, *filter(None, [by])] if tows.has(name)]:
+        raise InputError(f"{tows.name} already has {listing(taken)}. Rename or drop that.")
+    if keep is not None:
+        if by is None:
+            raise InputError(
+                "keep= picks a value of the column by=. Give that too, such as by='species'."
+            )
+        labels = records.labels(by).cast(pl.String)
+        if str(keep) not in labels:
+            known = labels.unique().sort()
+            raise InputError(
+                f"Column {by!r} of {records.name} never has "
+                f"{keep!r}.{suggestion(keep, known)} It has {listing(known, 20)}."
+            )
+        records = records.where((labels == str(keep)).to_numpy())
+    ours, theirs = (
+        pl.DataFrame([t.labels(name).cast(pl.String) for name in names]) for t in (tows, records)
+    )
+    tows.reject(
+        ours.is_duplicated(),
+        names[0],
+        "repeats",
+        "Name more columns in on=, such as the year, or remove the repeats.",
+    )
+    places = theirs.join(ours.with_row_index("_haul"), on=names, how="left", maintain_order="left")[
+        "_haul"
+    ]
+    records.reject(
+        places.is_null(),
+        names[0],
+        f"has a haul that is not in {tows.name}",
+        "Add those hauls, or remove their catches.",
+    )
+
+    groups = records.labels(by) if by else pl.Series([0] * len(records))
+    values, frames = {name: records.amounts(name) for name in amounts}, []
+    for group in groups.unique().sort():
+        own = (groups == group).to_numpy()
+        sums = {
+            name: np.bincount(places.to_numpy()[own], v[own], len(tows))
+            for name, v in values.items()
+        }
+        frames.append(
+            tows.frame.with_columns(**({by: pl.lit(group, groups.dtype)} if by else {}), **sums)
+        )
+    return pl.concat(frames)
+
+
+def add_density(
+    samples: TableLike,
+    *,
+    catch: str = "catch",
+    swept_area: str | None = None,
+    area_unit: str = "km2",
+    distance_km: str | float | None = None,
+    width_m: str | float | None = None,
+) -> pl.DataFrame:
+    """The samples with `density`, the catch for each km², and with `log_effort` for an offset.
+
+    Give either `swept_area`, in `"km2"`, `"ha"`, `"m2"` or `"nmi2"`; or the distance towed and the
+    width of the net, each a column or one number.
+    """
+    table = Table.of(samples, "samples")
+    check_choice("area_unit", area_unit, _AREAS)
+    given = {"swept_area": swept_area, "distance_km": distance_km, "width_m": width_m}
+    given = {name: value for name, value in given.items() if value is not None}
+    if list(given) not in (["swept_area"], ["distance_km", "width_m"]):
+        raise InputError("Give either swept_area, or both distance_km and width_m.")
+    if taken := [name for name in ("density", "log_effort") if table.has(name)]:
+        raise InputError(f"{table.name} already has {listing(taken)}. Rename or drop that.")
+    km2 = np.full(len(table), _AREAS[area_unit] if swept_area else 1e-3)
+    for name, value in given.items():
+        sizes = table.sizes(name, value)  # type: ignore[arg-type]
+        table.reject(
+            sizes == 0,
+            str(value),
+            "is zero",
+            "A haul that swept nothing has no density. Remove it.",
+        )
+        km2 *= sizes
+    return table.frame.with_columns(density=table.amounts(catch) / km2, log_effort=np.log(km2))
