@@ -12,10 +12,17 @@ NOTEBOOKS ?= $(wildcard notebooks/*/*.ipynb)
 # Progress bars come and go with the speed of the computer, so saved notebooks have none.
 QUIET := TQDM_DISABLE=1
 
-.PHONY: demo test lint notebooks tools
+.PHONY: demo lab test lint bench notebooks site tools
 
 demo: .venv/built
 	@$(BIN)/pysvy demo
+
+lab: .venv/built
+	@$(BIN)/pysvy lab
+
+# CONTESTS picks some by name. All of them take about an hour, mostly in the peers.
+bench: .venv/built
+	$(QUIET) $(BIN)/python benchmarks/run.py $(CONTESTS)
 
 test: .venv/built
 	cargo test --release --locked -p pysvy-core

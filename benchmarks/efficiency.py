@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import polars as pl
+from measuring import peak_gb
 from polars import col
 
 import pysvy as sv
@@ -31,7 +32,7 @@ def table_1(path: str) -> None:
                 [varied, sv.simulate_surveys(maps, saturation=SATURATIONS, **options).summary]
             )
         )
-        peak = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**20
+        peak = peak_gb()
         print(
             f"{summaries[-1].height * 1000:,} surveys, {threads} threads: "
             f"{time.perf_counter() - start:.1f} s, {peak:.2f} GB"

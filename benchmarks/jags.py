@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from measuring import wait_for
 
 from pysvy.inference.formula import covariate_terms
 from pysvy.io.table import Table
@@ -67,8 +68,8 @@ def _inputs(survey: object) -> dict[str, object]:
 
 def run(
     survey: object, chains: int, burn_in: int, iterations: int, thin: int = 1, at_once: int = 2
-) -> tuple[np.ndarray, float]:
-    """Draws of the log index, coefficients, video SD and site SD; and the seconds taken."""
+) -> tuple[np.ndarray, float, float]:
+    """Draws of the log index, coefficients, video SD and site SD; the seconds; the peak GB."""
     data, start, draws = _inputs(survey), time.perf_counter(), []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -95,9 +96,8 @@ def run(
                         ["jags", f"{chain}.cmd"], cwd=folder, stdout=subprocess.DEVNULL
                     )
                 )
-            if any(process.wait() for process in processes):
-                raise RuntimeError("JAGS failed")
+            peak = wait_for(processes)
         for chain in range(chains):
             values = np.loadtxt(folder / f"c{chain}_chain1.txt")[:, 1]
             draws.append(values.reshape(data["T"] + data["P"] + 2, -1).T)
-    return np.stack(draws), time.perf_counter() - start
+    return np.stack(draws), time.perf_counter() - start, peak

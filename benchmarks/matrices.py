@@ -1,11 +1,4 @@
-"""Matrices with the pattern of a spatial model's Hessian, on a simulated survey's mesh.
-
-Run as a script, it writes one for the Rust example `cholesky`:
-
-    python benchmarks/matrices.py iid 300 12 hessian.txt
-"""
-
-import sys
+"""Matrices with the pattern of a spatial model's Hessian, on a simulated survey's mesh."""
 
 import numpy as np
 import polars as pl
@@ -32,9 +25,3 @@ def spatial_hessian(link: str, knots: int, years: int, parts: int = 2) -> sparse
     hessian.eliminate_zeros()
     hessian.sort_indices()
     return hessian
-
-
-if __name__ == "__main__":
-    link, knots, years, path = sys.argv[1:]
-    lower = sparse.tril(spatial_hessian(link, int(knots), int(years)))
-    np.savetxt(path, np.column_stack([*lower.coords, lower.data]), fmt="%d %d %.17g")

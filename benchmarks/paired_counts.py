@@ -11,6 +11,7 @@ import warnings
 import jags
 import numpy as np
 import polars as pl
+from measuring import peak_gb
 from arviz_stats.base import array_stats
 
 import pysvy as sv
@@ -26,7 +27,7 @@ def our_draws(fit: PairedFit) -> np.ndarray:
 
 def beside_jags() -> None:
     survey = sv.simulate.paired_survey(seed=1, years=6, sites=100, site_sd=2, video_sd=1)
-    theirs, seconds = jags.run(survey, 2, 5_000, 100_000, 10)
+    theirs, seconds, _ = jags.run(survey, 2, 5_000, 100_000, 10)
     ours = our_draws(sv.fit_paired_counts(survey.sites, **survey.model, draws=5000, seed=1))
     sds = theirs.std(axis=(0, 1))
     gaps = (np.median(ours, axis=(0, 1)) - np.median(theirs, axis=(0, 1))) / sds
@@ -76,7 +77,7 @@ def paper_size() -> None:
     for select in (False, True):
         start = time.perf_counter()
         fit = sv.fit_paired_counts(survey.sites, **survey.model, select=select, seed=1)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+        peak = peak_gb()
         print(f"select={select}: {time.perf_counter() - start:.0f} s, {peak:.2f} GB\n{fit.check()}")
 
 

@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import polars as pl
+from measuring import peak_gb
 
 import pysvy as sv
 from pysvy.spatial import SpatialFit
@@ -53,7 +54,7 @@ if __name__ == "__main__":
         fit = fit_case(folder, case)
         fit.index(folder / "grid.csv", area="area")
         seconds = time.perf_counter() - start
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        peak = 1024 * peak_gb()
         gaps = ", ".join(
             f"{name} {gap:.0e}" for name, gap in differences(fit, folder, case).items()
         )

@@ -11,6 +11,7 @@ import warnings
 
 import numpy as np
 import polars as pl
+from measuring import peak_gb
 from polars import col
 
 import pysvy as sv
@@ -26,7 +27,7 @@ def fit(pseudo_observations: bool = True, **options: object) -> VerticalFit:
 def beside_the_paper(knots: int, draws: int) -> None:
     start = time.perf_counter()
     fitted = fit(knots=knots, draws=draws)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    peak = peak_gb()
     print(f"{time.perf_counter() - start:.0f} s, {time.process_time():.0f} s of CPU, {peak:.2f} GB")
     print(f"{fitted.to_arviz().sample_stats.n_steps.mean():.0f} steps a draw")
     print(fitted.check(), fitted.diagnostics.sort("ess_bulk").head(8), sep="\n")

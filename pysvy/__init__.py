@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     from pysvy.index import Index
     from pysvy.inference.mesh import Mesh
     from pysvy.io import read_datras, read_table
+    from pysvy.io.archive import load
     from pysvy.paired import combine_indices, fit_paired_counts
-    from pysvy.spatial import fit_spatial
+    from pysvy.spatial import compare_fits, fit_spatial
     from pysvy.vertical import fit_vertical
 
 _HOMES = {
@@ -31,6 +32,8 @@ _HOMES = {
     "combine_indices": "paired",
     "fit_dead_zone": "dead_zone",
     "fit_paired_counts": "paired",
+    "compare_fits": "spatial",
+    "load": "io.archive",
     "fit_spatial": "spatial",
     "fit_vertical": "vertical",
     "otolith_study": "ages",
@@ -48,6 +51,7 @@ __all__ = [
     "age_index",
     "age_length_key",
     "combine_indices",
+    "compare_fits",
     "datasets",
     "dead_zone",
     "efficiency",
@@ -55,6 +59,7 @@ __all__ = [
     "fit_paired_counts",
     "fit_spatial",
     "fit_vertical",
+    "load",
     "otolith_study",
     "plots",
     "prepare",

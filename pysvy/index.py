@@ -10,7 +10,10 @@ import polars as pl
 from pysvy._display import Summarised, titled
 from pysvy._errors import InputError, check_choice, check_whole, listing
 from pysvy._runtime import chosen_seed
-from pysvy._types import Chart, Floats, TableLike
+from pysvy._types import Chart, Floats, PathName, TableLike
+from pysvy.io import assessment
+from pysvy.io.archive import Saveable
+from pysvy.io.writing import csv_text, written
 from pysvy.trend import Trend, bootstrap_slopes
 
 __all__ = ["Index"]
@@ -20,7 +23,7 @@ Z95 = 1.959963984540054
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Index(Summarised):
+class Index(Saveable, Summarised):
     """Abundance by time and category, with standard errors and 95% intervals.
 
     Attributes:
@@ -63,6 +66,64 @@ class Index(Summarised):
             check_whole("replicates", replicates, 2, 10**7),
         )
         return Trend(bootstrap_slopes(table, count, chosen_seed(seed)), self.simulated)
+
+    def to_csv(self, path: PathName | None = None) -> str:
+        """`table` as CSV text. Like the other exports, it also writes the text to any `path`."""
+        return written(
+            csv_text(self.table.with_columns(simulated=True) if self.simulated else self.table),
+            path,
+        )
+
+    def to_ss3(
+        self,
+        path: PathName | None = None,
+        *,
+        fleet: int,
+        month: float,
+        units: str = "biomass",
+        scale: float = 1.0,
+        category: str | None = None,
+    ) -> str:
+        """The observations of a Stock Synthesis 3.30 data file, with lognormal errors.
+
+        Args:
+            fleet: The survey's number in the assessment.
+            month: When it takes place: 7.5 is the middle of July.
+            units: `"biomass"` or `"numbers"`.
+            scale: Multiplies the index. Stock Synthesis counts in tonnes or thousands of fish, so
+                0.001 converts kg or fish, which matters if the catchability is not free.
+            category: By default the only one, or the total.
+        """
+        table = self._one_category(category, "This index")
+        return written(
+            assessment.stock_synthesis(
+                table, self.method, self.simulated, fleet, month, units, scale
+            ),
+            path,
+        )
+
+    def to_sam(
+        self,
+        path: PathName | None = None,
+        *,
+        name: str,
+        timing: tuple[float, float],
+        ages: tuple[int, int] | None = None,
+    ) -> str:
+        """An index at age as a Lowestoft tuning file, the `survey.dat` of SAM.
+
+        Args:
+            name: Of the survey.
+            timing: When it starts and ends, as fractions of the year: (0.5, 0.75) for quarter 3.
+            ages: The first and last to write. The format does not mark a plus group.
+        """
+        return written(
+            assessment.lowestoft(self.table, self.method, self.simulated, name, timing, ages), path
+        )
+
+    def to_vast(self, path: PathName | None = None, *, unit: str, fleet: str = "All_areas") -> str:
+        """VAST's `Table_for_SS3.csv`, in tonnes. `unit` is that of the index: `"kg"` or `"t"`."""
+        return written(assessment.vast(self.table, unit, titled(fleet, self.simulated)), path)
 
     def _one_category(self, category: str | None, name: str) -> pl.DataFrame:
         """The rows of one category: by default the only one, or else the total."""

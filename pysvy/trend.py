@@ -9,10 +9,11 @@ import polars as pl
 from pysvy._display import Summarised, titled
 from pysvy._errors import InputError
 from pysvy._types import Chart, Floats
+from pysvy.io.archive import Saveable
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Trend(Summarised):
+class Trend(Saveable, Summarised):
     """What `Index.trend` returns. Slopes are changes in the log index for each unit of time.
 
     Attributes:

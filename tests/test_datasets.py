@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 import pysvy as sv
+from pysvy import cli
 from pysvy.datasets import credits, registry
 
 
@@ -37,6 +38,22 @@ def test_a_file_is_downloaded_once_and_again_if_damaged(served):
     assert registry.fetch("test/hauls.csv").read_bytes() == b"a\n1\n"
     served.unlink()
     assert registry.fetch("test/hauls.csv") == path
+
+
+def test_fetch_fills_a_folder_and_mends_it(served, tmp_path):
+    for _ in range(2):
+        assert cli.main(["fetch", str(tmp_path / "stick")]) == 0
+        assert (tmp_path / "stick/test/hauls.csv").read_bytes() == b"a\n1\n"
+        (tmp_path / "stick/test/hauls.csv").write_bytes(b"a\n")
+    served.write_bytes(b"a")
+    assert cli.main(["fetch", str(tmp_path / "other")]) == 2
+    assert not [path for path in (tmp_path / "other").rglob("*") if path.is_file()]
+
+
+def test_a_case_study_says_how_to_get_its_data(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYSVY_DATA", str(tmp_path))
+    with pytest.raises(sv.datasets.DataUnavailable, match="pollock_hauls.*pysvy fetch"):
+        sv.datasets.require("pollock_hauls")
 
 
 def test_a_wrong_download_is_never_kept(served, tmp_path):
@@ -70,7 +87,7 @@ def test_a_wrong_local_file_is_named(tmp_path, monkeypatch):
 
 
 def test_every_data_set_is_credited():
-    for name in set(sv.datasets.__all__) - {"about", "DataUnavailable"}:
+    for name in set(sv.datasets.__all__) - {"about", "require", "DataUnavailable"}:
         credit = sv.datasets.about(getattr(sv.datasets, name))
         assert credit.origin in repr(credit)
         assert credit.citation

@@ -59,7 +59,9 @@ def test_saturation_against_quadrature():
 def test_strata_times_and_stations():
     cells = pl.DataFrame({"density": np.sort(DENSITY), "stratum": np.arange(5000) // 2000})
     maps = pl.concat(cells.with_columns(pl.col("density") * k, year=k) for k in (2, 1))
-    study = sv.simulate_surveys(maps, stratum="stratum", stations=[50, 2000], surveys=30_000, seed=1)
+    study = sv.simulate_surveys(
+        maps, stratum="stratum", stations=[50, 2000], surveys=30_000, seed=1
+    )
     within = sum(
         np.var(part) * len(part) / 5000 for part in np.split(np.sort(DENSITY), [2000, 4000])
     )

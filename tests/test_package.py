@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -58,3 +59,22 @@ def test_the_readme_example_runs():
     names = {}
     exec(text.split("```python")[1].split("```")[0], names)
     assert names["index"].table.height == 8
+
+
+def test_the_portable_fallback_gives_the_same_numbers():
+    code = """
+import pysvy as sv
+trawl, counts = sv.simulate.trawl_survey(seed=1, years=2), sv.simulate.paired_survey(seed=1, years=2)
+echoes = sv.simulate.echo_survey(seed=1)
+mesh = sv.Mesh.around(trawl.samples, knots=40)
+print(sv.fit_spatial("density ~ 1", trawl.samples, mesh=mesh).log_likelihood)
+print(sv.fit_dead_zone(echoes.hauls, echoes.layers, **echoes.model).log_likelihood)
+print(sv.fit_paired_counts(counts.sites, **counts.model, draws=10)._posterior.log_likelihood)
+print(sv.simulate_surveys([1, 9], var_q=[0.1, 3], saturation=5, seed=1).summary["true_sd"].sum())
+"""
+    vectorised, portable = (
+        subprocess.check_output([sys.executable, "-W", "ignore", "-c", code], env=os.environ | more)
+        for more in ({}, {"PYSVY_PORTABLE": "1"})
+    )
+    assert len(portable.split()) == 4
+    assert portable == vectorised

@@ -13,10 +13,15 @@ POOL = _core.Runner()
 ORDERINGS = ["best", "nested_dissection", "minimum_degree"]
 
 
+def factored(matrix, ordering="best"):
+    analysis = _core.Cholesky(POOL, matrix, ordering)
+    return analysis.factor(POOL, analysis.values(matrix))
+
+
 def assert_matches_dense(matrix, ordering):
     dense, size = matrix.toarray(), matrix.shape[0]
     inverse = np.linalg.inv(dense)
-    factor = _core.Cholesky(POOL, matrix, ordering).factor(POOL, matrix)
+    factor = factored(matrix, ordering)
     assert factor.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1], abs=1e-8)
     np.testing.assert_allclose(factor.solve(POOL, np.eye(size)), inverse, atol=1e-9)
     rows, columns, values = factor.selected_inverse(POOL)
@@ -51,21 +56,21 @@ def test_panels_large_enough_to_be_split():
 def test_a_long_chain_does_not_exhaust_the_stack():
     size = 200_000
     matrix = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(size, size)).tocsr()
-    factor = _core.Cholesky(POOL, matrix).factor(POOL, matrix)
+    factor = factored(matrix)
     assert factor.log_determinant == pytest.approx(np.log(size + 1), abs=1e-4)
 
 
 def test_one_analysis_serves_new_values_on_any_number_of_threads():
     matrix = spatial_hessian("rw", knots=150, years=6)
     analysis = _core.Cholesky(POOL, matrix)
-    one = analysis.factor(_core.Runner(1), matrix).selected_inverse(_core.Runner(1))[2]
-    three = analysis.factor(_core.Runner(3), 4 * matrix).selected_inverse(_core.Runner(3))[2]
+    one = analysis.factor(_core.Runner(1), analysis.values(matrix)).selected_inverse(_core.Runner(1))[2]
+    three = analysis.factor(_core.Runner(3), analysis.values(4 * matrix)).selected_inverse(_core.Runner(3))[2]
     np.testing.assert_array_equal(one, 4 * three)
 
 
 def test_bad_matrices_are_errors():
     matrix = sparse.csr_array([[1.0, 2.0], [2.0, 1.0]])
     with pytest.raises(_core.KernelError, match="not positive definite"):
-        _core.Cholesky(POOL, matrix).factor(POOL, matrix)
+        factored(matrix)
     with pytest.raises(ValueError, match="outside the pattern"):
-        _core.Cholesky(POOL, sparse.eye_array(2, format="csr")).factor(POOL, matrix)
+        _core.Cholesky(POOL, sparse.eye_array(2, format="csr")).values(matrix)

@@ -1,6 +1,7 @@
 """`age_index` and its result."""
 
 from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -64,6 +65,7 @@ def age_index(
     mesh: Mesh | None = None,
     refit: bool = False,
     threads: int | None = None,
+    executor: Executor | None = None,
 ) -> AgeIndex:
     """Mean catch per hour at age (λₐ, equations 2.1-2.5), with bootstrap intervals.
 
@@ -93,6 +95,7 @@ def age_index(
         mesh: For the model key; by default 200 knots around the hauls.
         refit: Whether each replicate refits the model key, instead of drawing it from its Laplace
             approximation.
+        executor: Where to run the refits. Other replicates are too quick to need one.
     """
     check_choice("key", key, ("area", "haul", "model"))
     check_choice("bootstrap", bootstrap, BOOTSTRAPS)
@@ -133,7 +136,7 @@ def age_index(
             keys[when] = model = ModelKey(sample, rules, mesh, threads)
             notes += [f"{when}: {failure}" for failure in model.check()._failures()]
             if refit and replicates:
-                refitted, failed = model._refitted(bootstrap, replicates, stream, threads)
+                refitted, failed = model._refitted(bootstrap, replicates, stream, threads, executor)
                 draws.append(refitted)
                 if failed:
                     notes.append(

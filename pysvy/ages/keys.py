@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -14,6 +15,7 @@ from pysvy._types import Chart, Floats
 from pysvy.ages.resampling import resampler
 from pysvy.ages.rules import Rules
 from pysvy.ages.sample import Sample
+from pysvy.io.archive import Saveable, fields_of
 
 # In the order of the kernel's `Source`.
 SOURCES = [
@@ -28,7 +30,7 @@ SOURCES = [
 ]
 
 
-class AgeKey(Summarised):
+class AgeKey(Saveable, Summarised):
     """The chance of each age, given a fish's length and haul."""
 
     def __init__(self, kind: str, sample: Sample, rules: Rules) -> None:
@@ -130,6 +132,17 @@ class AgeKey(Summarised):
         return by_age(
             hauls.hstack(cells.drop("row")).with_columns(source=sources), self.ages, proportions
         )
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "sample": fields_of(self._sample),
+            "rules": fields_of(self._rules),
+        }
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        return cls(state["kind"], Sample(**state["sample"]), Rules(**state["rules"]))
 
     def _summary(self) -> tuple[str, Sequence[str], pl.DataFrame]:
         sample = self._sample

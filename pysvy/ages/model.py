@@ -1,8 +1,10 @@
 """The spatial age-length key (section 2.2.3)."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
 from itertools import islice, pairwise
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -17,7 +19,7 @@ from pysvy.ages.resampling import resampler
 from pysvy.ages.rules import Rules, rectangle_centres
 from pysvy.ages.sample import Sample
 from pysvy.inference.checks import Checks
-from pysvy.inference.laplace import Design, LatentModel, Posterior, fit_latent
+from pysvy.inference.laplace import Design, LatentModel, Posterior, fit_latent, fit_state
 from pysvy.inference.mesh import Mesh, check_mesh, fixed_width_rows
 from pysvy.inference.parameters import Parameter, Parameters, parameter_table
 from pysvy.inference.positions import extent
@@ -32,6 +34,8 @@ _KNOTS = 200
 # They keep the fit finite, and its draws the right way round, when length separates two ages.
 _INTERCEPT_SD, _SLOPE, _SLOPE_SD = 5.0, -10.0, 5.0
 _BATCH = 100
+_SPLINES = 10
+_BENDS = _SPLINES - 2
 
 
 class ModelKey(AgeKey):
@@ -43,7 +47,12 @@ class ModelKey(AgeKey):
     """
 
     def __init__(
-        self, sample: Sample, rules: Rules, mesh: Mesh | None, threads: int | None
+        self,
+        sample: Sample,
+        rules: Rules,
+        mesh: Mesh | None,
+        threads: int | None,
+        saved: dict[str, Any] | None = None,
     ) -> None:
         super().__init__("model", sample, rules)
         self._threads = threads
@@ -63,7 +72,9 @@ class ModelKey(AgeKey):
         # of a logit but its sign, and draws of a free curve would often get that wrong.
         ages = fish["age"].to_numpy()
         overlaps = [(logs[ages > age].min(), logs[ages == age].max()) for age in self._seen[:-1]]
-        self._splines = [PSpline(low, high) if high > low else None for low, high in overlaps]
+        self._splines = [
+            PSpline(low, high, _SPLINES) if high > low else None for low, high in overlaps
+        ]
         means = [logs[ages == age].mean() for age in self._seen]
         self._centres = np.array([(younger + older) / 2 for younger, older in pairwise(means)])
 
@@ -74,8 +85,11 @@ class ModelKey(AgeKey):
         self._trials = np.column_stack([stopped, ~stopped]) * fish["count"].to_numpy()[row, None]
         design = self._design(stage, logs[row], *(part[self._rows] for part in self._sites))
         self._model = LatentModel("binomial", self._trials.ravel(), design, *self._priors())
-        self._maximum, self._mode = fit_latent(self._model, threads)
-        self.check()._warn()
+        self._maximum, self._mode = (
+            self._model.restored(saved) if saved else fit_latent(self._model, threads)
+        )
+        if not saved:
+            self.check()._warn()
 
     @property
     def log_likelihood(self) -> float:
@@ -108,7 +122,7 @@ class ModelKey(AgeKey):
         line = sparse.diags_array([_INTERCEPT_SD**-2, _SLOPE_SD**-2], format="csr")
         priors = [
             Prior(line, 0, gaps=gaps),
-            Prior(sparse.eye_array(PSpline.SIZE, format="csr"), 1, gaps=gaps),
+            Prior(sparse.eye_array(_BENDS, format="csr"), 1, gaps=gaps),
             Prior(self.mesh._core, 2, log_range=3, gaps=gaps),
         ]
         return priors, parameters
@@ -117,13 +131,13 @@ class ModelKey(AgeKey):
         self, stage: np.ndarray, logs: Floats, corners: np.ndarray, weights: Floats
     ) -> Design:
         centred, stages = logs - self._centres[stage], len(self._centres)
-        bends = np.zeros((len(logs), PSpline.SIZE))
+        bends = np.zeros((len(logs), _BENDS))
         for each, spline in enumerate(self._splines):
             if spline:
                 bends[stage == each] = spline.basis(logs[stage == each])
         blocks = [
             (2, np.arange(2), np.column_stack([np.ones_like(logs), centred])),
-            (PSpline.SIZE, np.arange(PSpline.SIZE), bends),
+            (_BENDS, np.arange(_BENDS), bends),
             (self.mesh.knots, corners, weights),
         ]
         latent = [
@@ -225,23 +239,30 @@ class ModelKey(AgeKey):
             yield from latent[(limit >= loss.T).all(axis=1)]
 
     def _refitted(
-        self, bootstrap: str, count: int, seed: int, threads: int | None
+        self, bootstrap: str, count: int, seed: int, threads: int | None, executor: Executor | None
     ) -> tuple[Floats, int]:
         """Replicates that refit the key to the hauls drawn, and how many fits failed."""
-        design = self._of_cells(self._sample.catches)
-
-        def refit(task: tuple[Floats, Floats]) -> Floats:
-            weights, drawn = task
-            # An otolith drawn twice is still one fish, and two copies would pass for a field.
-            model = replace(
-                self._model, response=(self._trials * (drawn[self._rows, None] > 0)).ravel()
-            )
-            mode = model.fit(runner(1), self._maximum.values, hessian=False)[1]
-            return self._indices(design, weights[None], mode[None])[0]
-
         tasks = list(zip(*self._resampled(bootstrap, count, seed), strict=True))
-        indices, failed = run_replicates(refit, tasks, "Refitting", threads)
+        indices, failed = run_replicates(self._refit, tasks, "Refitting", threads, executor)
         return np.array(indices), failed
+
+    def _refit(self, task: tuple[Floats, Floats]) -> Floats:
+        weights, drawn = task
+        # An otolith drawn twice is still one fish, and two copies would pass for a field.
+        model = replace(
+            self._model, response=(self._trials * (drawn[self._rows, None] > 0)).ravel()
+        )
+        mode = model.fit(runner(1), self._maximum.values, hessian=False)[1]
+        return self._indices(self._of_cells(self._sample.catches), weights[None], mode[None])[0]
+
+    def _state(self) -> dict[str, Any]:
+        return {**super()._state(), "mesh": self.mesh, "fit": fit_state(self._maximum, self._mode)}
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        return cls(
+            Sample(**state["sample"]), Rules(**state["rules"]), state["mesh"], None, state["fit"]
+        )
 
     def _summary(self) -> tuple[str, Sequence[str], pl.DataFrame]:
         heading, lines, _ = super()._summary()

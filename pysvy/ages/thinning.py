@@ -1,24 +1,27 @@
 """What reading fewer otoliths would cost (section 2.4)."""
 
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 from polars import col
 
 from pysvy._display import Summarised, titled
-from pysvy._errors import InputError, check_choice, check_whole
+from pysvy._errors import InputError, check_choice, check_whole, warn
 from pysvy._runtime import chosen_seed
 from pysvy._types import Chart
 from pysvy.ages.index import AgeIndex
 from pysvy.ages.keys import BorrowingKey
 from pysvy.ages.resampling import BOOTSTRAPS
 from pysvy.inference.replicates import run_replicates
+from pysvy.io.archive import Saveable
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class OtolithStudy(Summarised):
+class OtolithStudy(Saveable, Summarised):
     """Both tables have `time`, `category` and `length_group`, which is null for all the otoliths.
 
     Attributes:
@@ -53,6 +56,7 @@ def otolith_study(
     bootstrap: str = "rescaled",
     seed: int | None = None,
     threads: int | None = None,
+    executor: Executor | None = None,
 ) -> OtolithStudy:
     """Redo an index with one random otolith from each length group of each haul.
 
@@ -76,34 +80,39 @@ def otolith_study(
     )
     stream = chosen_seed(seed)
 
-    def simulate(task: tuple[int, int | None, int]) -> pl.DataFrame:
-        year, width, run = task
-        key = index.keys[year]
-        if width is not None:
-            kept = thinned(
-                key._sample.otoliths, width, np.random.default_rng([stream, year, width, run])
-            )
-            key = BorrowingKey(key.kind, replace(key._sample, otoliths=kept), key._rules)
-        read = np.bincount(
-            key._sample.otoliths["age"], key._sample.otoliths["count"], len(key.ages)
-        )
-        se = key._replicates(bootstrap, count, stream, 1).clip(0).std(axis=0, ddof=1)
-        labels = {
-            "time": year,
-            "length_group": pl.Series([width] * len(se), dtype=pl.Int64),
-            "simulation": run,
-        }
-        return pl.DataFrame(
-            {**labels, "category": key.ages, "otoliths": read, "estimate": key._estimate, "se": se}
-        )
-
     plans: list[tuple[int | None, int]] = [
         (None, 0),
         *((width, run) for width in widths for run in runs),
     ]
     tasks = [(year, *plan) for year in index.keys for plan in plans]
-    results = pl.concat(run_replicates(simulate, tasks, "Thinning", threads)[0])
+    work = partial(_simulate, index, bootstrap, count, stream)
+    frames, failed = run_replicates(work, tasks, "Thinning", threads, executor)
+    if failed:
+        warn(f"{failed} of {len(tasks)} simulations failed, and are left out.")
+    results = pl.concat(frames)
     return OtolithStudy(_summarised(results), results, index.simulated)
+
+
+def _simulate(
+    index: AgeIndex, bootstrap: str, count: int, stream: int, task: tuple[int, int | None, int]
+) -> pl.DataFrame:
+    year, width, run = task
+    key = index.keys[year]
+    if width is not None:
+        kept = thinned(
+            key._sample.otoliths, width, np.random.default_rng([stream, year, width, run])
+        )
+        key = BorrowingKey(key.kind, replace(key._sample, otoliths=kept), key._rules)
+    read = np.bincount(key._sample.otoliths["age"], key._sample.otoliths["count"], len(key.ages))
+    se = key._replicates(bootstrap, count, stream, 1).clip(0).std(axis=0, ddof=1)
+    labels = {
+        "time": year,
+        "length_group": pl.Series([width] * len(se), dtype=pl.Int64),
+        "simulation": run,
+    }
+    return pl.DataFrame(
+        {**labels, "category": key.ages, "otoliths": read, "estimate": key._estimate, "se": se}
+    )
 
 
 def thinned(otoliths: pl.DataFrame, width: int, generator: np.random.Generator) -> pl.DataFrame:

@@ -5,7 +5,7 @@ a folder, they are read from there instead and the network is never tried. `abou
 set's origin and citation.
 """
 
-from pysvy.datasets.credits import about
+from pysvy.datasets.credits import about, require
 from pysvy.datasets.north_sea import north_sea_ibts, north_sea_published
 from pysvy.datasets.pollock import (
     pollock_grid,
@@ -33,4 +33,5 @@ __all__ = [
     "pollock_trawl",
     "reef_fish_published",
     "reef_fish_traps",
+    "require",
 ]

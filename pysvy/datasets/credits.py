@@ -6,7 +6,7 @@ from typing import Any
 
 from pysvy._display import Summarised
 from pysvy._errors import check_choice
-from pysvy.datasets.registry import registry
+from pysvy.datasets.registry import DataUnavailable, fetch, registry
 
 _AFSC = "NOAA Alaska Fisheries Science Center"
 _SHELF_SURVEY = f"{_AFSC}. Eastern Bering Sea continental shelf bottom trawl survey."
@@ -84,6 +84,19 @@ CREDITS = {
         ("land/ne_50m_land.json",),
     ),
 }
+
+
+def require(*datasets: str) -> None:
+    """Make sure that these data sets are at hand, or else say how to get them."""
+    for name in datasets:
+        for file in about(name).files:
+            try:
+                fetch(file)
+            except DataUnavailable as error:
+                raise DataUnavailable(
+                    f"This needs the real data set {name}. On any computer with a network, run "
+                    f"`pysvy fetch FOLDER`, and set PYSVY_DATA to that folder. {error}"
+                ) from None
 
 
 def about(dataset: str | Callable[..., Any]) -> Credit:

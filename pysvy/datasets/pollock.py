@@ -10,7 +10,7 @@ from pysvy._display import Summarised
 from pysvy._errors import check_choice
 from pysvy.datasets.registry import bundled_table, opened
 from pysvy.inference.positions import local_crs, project
-from pysvy.io.table import from_pandas
+from pysvy.io.formats import from_pandas
 
 # A station record this close to a haul, in the same year, is that haul's own.
 _SAME_HAUL_KM = 2.0

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -22,6 +22,7 @@ from pysvy.inference.checks import Checks
 from pysvy.inference.likelihood_fit import Maximum
 from pysvy.inference.parameters import parameter_table
 from pysvy.inference.replicates import run_replicates
+from pysvy.io.archive import Saveable, fields_of
 from pysvy.io.table import Table
 
 # The likelihood can have more than one peak, so fits start from several sizes of dead zone.
@@ -89,23 +90,21 @@ def fit_model(
             starts = [*filter(None, more), *(model.job(at, share) for share in _START_SHARES)]
             return model.best(pool, starts)
 
-        found, profile = (
-            afresh(hint.heights if hint else [own[len(own) // 2] for own in choices], hint),
-            None,
-        )
-        if any(len(own) > 1 for own in choices):
-            job = heights.highest(heights.profile(model, pool, found.job, choices)).job
-            tried = heights.profile(model, pool, afresh(job.heights, job).job, choices, whole=True)
-            found, profile = heights.highest(tried), heights.profile_table(model, tried)
-        return DeadZoneFit(model, model.best(pool, [found.job], hessian=True), profile, threads)
+        found = afresh(hint.heights if hint else [own[len(own) // 2] for own in choices], hint)
+        if all(len(own) == 1 for own in choices):
+            return DeadZoneFit(model, model.best(pool, [found.job], hessian=True), None, threads)
+        job = heights.highest(heights.profile(model, pool, found.job, choices)).job
+        tried = heights.profile(model, pool, afresh(job.heights, job).job, choices, whole=True)
+        found = heights.widened(model.best(pool, [heights.highest(tried).job], hessian=True), tried)
+        return DeadZoneFit(model, found, heights.profile_table(model, tried), threads)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class DeadZoneFit(Summarised):
+class DeadZoneFit(Saveable, Summarised):
     """What `fit_dead_zone` returns.
 
-    Intervals take the fishing heights as known. Those of predictions come from `draws` of the
-    parameters, and describe the expected value, not a single haul's scatter about it.
+    Intervals allow for any fishing height that was searched for. Those of predictions come from
+    `draws` of the parameters, and describe the expected value, not a haul's scatter about it.
     """
 
     _model: Model
@@ -340,6 +339,27 @@ class DeadZoneFit(Summarised):
                     "is so shallow; if not, add the missing layers."
                 )
         return notes
+
+    def _state(self) -> dict[str, Any]:
+        pairs = self._model.pairs
+        return {
+            "hauls": pairs.given,
+            "layers": pairs.layers,
+            "options": fields_of(self._model.options),
+            "fishing_height": self.fishing_height,
+            "fit": self._maximum.state(),
+            "profile": self._profile,
+        }
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        model = Model(Pairs(state["hauls"], state["layers"]), Options(**state["options"]))
+        fit = Maximum.restored(model.parameters, state["fit"])
+        heights = tuple(own[0] for own in height_choices(model.pairs, state["fishing_height"]))
+        job = Job(fit.values, model.parameters.bounds, heights)
+        return cls(
+            model, Found(job, fit.log_likelihood, fit.gradient, fit.hessian), state["profile"]
+        )
 
     def _summary(self) -> tuple[str, Sequence[str], pl.DataFrame]:
         pairs = self._model.pairs

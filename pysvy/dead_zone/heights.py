@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import product
 from math import prod
 
+import numpy as np
 import polars as pl
 
 from pysvy import _core
@@ -46,6 +47,22 @@ def profile(
 
 def highest(tried: dict[tuple[int, ...], Found]) -> Found:
     return max(tried.values(), key=lambda found: found.log_likelihood)
+
+
+def widened(best: Found, tried: dict[tuple[int, ...], Found]) -> Found:
+    """With a Hessian that allows for the heights being uncertain.
+
+    The covariance gains the scatter of the estimates at other heights, weighted by likelihood.
+    """
+    free = np.flatnonzero(np.diag(best.hessian))
+    weights = np.exp([found.log_likelihood - best.log_likelihood for found in tried.values()])
+    moves = np.array([found.job.start - best.job.start for found in tried.values()])[:, free]
+    scatter = moves.T * (weights / weights.sum()) @ moves
+    inner, hessian = best.hessian[np.ix_(free, free)], best.hessian.copy()
+    # (H⁻¹ + S)⁻¹, in a form that needs no inverse of H.
+    inner = np.linalg.solve(np.eye(len(free)) + inner @ scatter, inner)
+    hessian[np.ix_(free, free)] = (inner + inner.T) / 2
+    return replace(best, hessian=hessian)
 
 
 def profile_table(model: Model, tried: dict[tuple[int, ...], Found]) -> pl.DataFrame:

@@ -15,11 +15,12 @@ from pysvy._types import Chart, TableLike
 from pysvy.dead_zone import heights
 from pysvy.dead_zone.fit import DeadZoneFit, aicc, fit_model, height_choices
 from pysvy.dead_zone.model import Found, Job, Model, Options, Pairs
+from pysvy.io.archive import Saveable
 from pysvy.io.table import Table
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Selection(Summarised):
+class Selection(Saveable, Summarised):
     """What `select_model` returns.
 
     Attributes:

@@ -14,6 +14,7 @@ from pysvy._runtime import runner
 from pysvy._types import Chart, Floats, Integers
 from pysvy.dead_zone.model import Job, Model
 from pysvy.dead_zone.prediction import log_catches
+from pysvy.io.archive import Saveable
 
 
 def residuals(model: Model, job: Job) -> pl.DataFrame:
@@ -96,7 +97,7 @@ class Contest:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CrossValidation(Summarised):
+class CrossValidation(Saveable, Summarised):
     """Mean squared errors in predicting log catches that were left out.
 
     Attributes:

@@ -20,6 +20,7 @@ from pysvy._types import Chart, Floats
 from pysvy.efficiency.maps import Map, read_maps
 from pysvy.index import Z95
 from pysvy.inference.replicates import run_replicates
+from pysvy.io.archive import Saveable
 
 _SETTINGS = {
     "stations": pl.Int64,
@@ -134,7 +135,7 @@ def _survey(task: _Task, pool: _core.Runner | None = None) -> Floats:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SurveyStudy(Summarised):
+class SurveyStudy(Saveable, Summarised):
     """What `simulate_surveys` returns. Errors are relative: -0.5 is half the right value."""
 
     _scenarios: pl.DataFrame

@@ -141,19 +141,34 @@ class Terms:
         return matrix
 
     def check_rank(self, rows: Flags | None = None, among: str = "") -> None:
-        """Raise if some terms are collinear, in all rows or in those given."""
-        dense = (self.matrix if rows is None else self.matrix[rows]).toarray()
-        tied = collinear(dense)
-        if len(tied) == 1:
-            raise InputError(
-                f"The term {self.names[tied[0]]} is zero in every row{among}, so it cannot be "
-                "estimated. Remove it, or merge that level with another."
-            )
-        if tied:
-            raise InputError(
-                f"The terms {listing((self.names[j] for j in tied), 40)} are collinear{among}: "
-                "each is a combination of the others. Remove one from the formula."
-            )
+        check_rank(self.matrix if rows is None else self.matrix[rows], self.names, among)
+
+
+def check_rank(matrix: Sparse, names: list[str], among: str) -> None:
+    """Raise if some terms are collinear."""
+    tied = collinear(matrix.toarray())
+    if len(tied) == 1:
+        raise InputError(
+            f"The term {names[tied[0]]} is zero in every row{among}, so it cannot be "
+            "estimated. Remove it, or merge that level with another."
+        )
+    if tied:
+        raise InputError(
+            f"The terms {listing((names[j] for j in tied), 40)} are collinear{among}: "
+            "each is a combination of the others. Remove one from the formula."
+        )
+
+
+def top_level(text: str, marks: str) -> list[str]:
+    """The pieces between these marks, except where a mark is in brackets or quotes."""
+    pieces, depth = [""], 0
+    for token in re.findall(r"""`[^`]*`|'[^']*'|"[^"]*"|.""", text, re.DOTALL):
+        depth += (token in ("(", "[", "{")) - (token in (")", "]", "}"))
+        if depth == 0 and len(token) == 1 and token in marks:
+            pieces.append("")
+        else:
+            pieces[-1] += token
+    return [piece.strip() for piece in pieces]
 
 
 def covariate_terms(formula: object, table: Table) -> Terms:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -58,6 +59,11 @@ class LatentModel:
         inert = collapsed(self.priors, values)
         return Maximum(self.parameters, values, -loss, gradient, curvature, inert), mode
 
+    def restored(self, state: dict[str, Any]) -> tuple[Maximum, Floats]:
+        """What `fit` returned, from `fit_state`."""
+        maximum = Maximum.restored(self.parameters, state)
+        return replace(maximum, inert=collapsed(self.priors, maximum.values)), state["mode"]
+
     def start_without_fields(self, pool: _core.Runner) -> Floats:
         """The starting values, with the coefficients and dispersion of the plain regression."""
         start = self.parameters.start
@@ -68,6 +74,10 @@ class LatentModel:
             self, design=replace(self.design, latent=self.design.latent[:, :0]), priors=()
         )
         return plain.fit(pool, start, hessian=False)[0].values
+
+
+def fit_state(maximum: Maximum, mode: Floats) -> dict[str, Any]:
+    return {**maximum.state(), "mode": mode}
 
 
 def fit_latent(model: LatentModel, threads: int | None) -> tuple[Maximum, Floats]:
@@ -121,6 +131,10 @@ class Posterior:
     def draws(self, count: int, generator: np.random.Generator) -> tuple[Floats, Floats]:
         """Joint draws of the parameters and the latent vector, one row each."""
         steps = self.maximum.steps(count, generator)
+        latent = self.latent_draws(count, generator)
+        return self.maximum.values + steps, latent + steps @ self._sensitivity.T
+
+    def latent_draws(self, count: int, generator: np.random.Generator) -> Floats:
+        """Draws of the latent vector at the estimated parameters."""
         normals = generator.standard_normal((count, len(self.mode)))
-        latent = self._core.draw(runner(self._threads), normals)
-        return self.maximum.values + steps, self.mode + steps @ self._sensitivity.T + latent
+        return self.mode + self._core.draw(runner(self._threads), normals)

@@ -1,8 +1,9 @@
 """A maximum of a likelihood: its covariance, and verdicts on it."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from pysvy._errors import InputError, listing
 from pysvy._types import Flags, Floats
 from pysvy.inference.checks import Verdict
 from pysvy.inference.parameters import SCALES, Parameters
+from pysvy.io.archive import check_labels
 
 # The largest distance to the maximum, in standard errors, that counts as converged.
 _CONVERGED = 0.01
@@ -29,6 +31,25 @@ class Maximum:
     gradient: Floats
     hessian: Floats
     inert: Collection[int] = field(default=())
+
+    def state(self) -> dict[str, Any]:
+        numbers = ("values", "log_likelihood", "gradient", "hessian")
+        return {
+            "labels": [p.label for p in self.parameters],
+            **{n: getattr(self, n) for n in numbers},
+        }
+
+    @classmethod
+    def restored(cls, parameters: Parameters, state: dict[str, Any]) -> Self:
+        check_labels([p.label for p in parameters], state["labels"])
+        # A held coefficient stays at its saved value, whatever rounding gives the rebuilt start.
+        each = zip(parameters, state["values"], strict=True)
+        held = Parameters(
+            replace(p, lower=v, upper=v) if p.lower == p.upper else p for p, v in each
+        )
+        return cls(
+            held, state["values"], state["log_likelihood"], state["gradient"], state["hessian"]
+        )
 
     @cached_property
     def _at_bound(self) -> Flags:

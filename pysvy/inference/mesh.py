@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from os import PathLike
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -15,6 +15,7 @@ from pysvy._limits import MESH_KNOTS
 from pysvy._runtime import runner
 from pysvy._types import Chart, Floats, Integers, Sparse, TableLike
 from pysvy.inference import positions as where
+from pysvy.io.archive import Saveable
 from pysvy.io.table import Table, rows_text
 
 __all__ = ["Mesh"]
@@ -22,7 +23,7 @@ __all__ = ["Mesh"]
 FEWEST_KNOTS = 20
 
 
-class Mesh(Summarised):
+class Mesh(Saveable, Summarised):
     """Triangles in km. A field has a value at each vertex, or knot, and is linear in between.
 
     Args:
@@ -145,6 +146,13 @@ class Mesh(Summarised):
         """The median side of the given triangles."""
         points = self.vertices[corners]
         return float(np.median(np.linalg.norm(points - np.roll(points, 1, axis=1), axis=2)))
+
+    def _state(self) -> dict[str, Any]:
+        return {"vertices": self.vertices, "triangles": self.triangles, "crs": self.crs}
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        return cls(**state)
 
     def _summary(self) -> tuple[str, Sequence[str], None]:
         heading = f"Mesh of {self.knots:,} knots and {len(self.triangles):,} triangles"

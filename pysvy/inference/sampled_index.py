@@ -13,6 +13,7 @@ from pysvy._types import Floats
 from pysvy.index import Index, index_table
 from pysvy.inference.checks import Checks, Verdict
 from pysvy.inference.sampling import Draws, diagnose, parameter_summary, sampler_verdicts, summarise
+from pysvy.io.archive import Saveable
 
 
 def posterior_index(
@@ -32,7 +33,7 @@ def posterior_index(
     return Index(table, method, tuple(notes), simulated, np.exp(flat))
 
 
-class SampledIndex(Summarised):
+class SampledIndex(Saveable, Summarised):
     """Arrays are by chain and draw."""
 
     _method: ClassVar[str]

@@ -14,11 +14,9 @@ class PSpline:
     their prior, scaled so that the curve's SD is about 1. Beyond the range, the curve is level.
     """
 
-    # The columns of the basis: ten B-splines, less the line.
-    SIZE = 8
-
-    def __init__(self, low: float, high: float) -> None:
-        self._low, self._span, size = low, high - low, self.SIZE + 2
+    def __init__(self, low: float, high: float, size: int) -> None:
+        """From `size` B-splines, which leave `self.size` columns once the line is out."""
+        self._low, self._span, self.size = low, high - low, size - 2
         self._knots = np.arange(-3, size + 1) / (size - 3)
         roots = np.linalg.pinv(np.diff(np.eye(size), 2, axis=0))
         # Take out the line that best fits each curve.

@@ -10,6 +10,7 @@ import polars as pl
 from pysvy._errors import InputError, check_choice, listing
 from pysvy._types import PathName
 from pysvy.io.cells import Typing
+from pysvy.io.formats import read_binary
 from pysvy.io.text import Document, document, read_bytes, unpack
 
 
@@ -20,8 +21,9 @@ def read_table(
     day_first: bool | None = None,
     repair_rectangles: bool = False,
     encoding: str | None = None,
+    sheet: str | None = None,
 ) -> pl.DataFrame:
-    """Read delimited text, perhaps zipped, or Parquet.
+    """Read delimited text, perhaps zipped; an Excel workbook; Parquet; or an R data file.
 
     The encoding, delimiter and decimal mark are detected. A title above the header, empty rows
     and stray spaces are passed over; blanks and `NA` are missing. The options are needed only
@@ -32,22 +34,44 @@ def read_table(
         day_first: For a date like 03/04/2020.
         repair_rectangles: Whether to turn 4.4E+09 back into the ICES rectangle 44E8.
         encoding: For text that is not Unicode or Windows-1252.
+        sheet: The sheet of a workbook, or the data frame of an R file, if it has several.
     """
     check_choice("decimal", decimal, (None, ".", ","))
     raw = read_bytes(path)
-    if raw.startswith(b"PAR1"):
-        try:
-            return pl.read_parquet(raw)
-        except pl.exceptions.PolarsError:
-            raise InputError(f"{path} is a damaged Parquet file. Copy it again.") from None
-    files = unpack(raw, str(path))
-    if len(files) > 1:
-        raise InputError(f"There are several tables in {listing(files)}. Unzip the one you need.")
-    ((name, content),) = files.items()
-    source = document(content, name, encoding)
-    return Typing(name, decimal, day_first, repair_rectangles).apply(
+    tables = read_binary(raw, str(path)) or {
+        name: document(content, name, encoding) for name, content in unpack(raw, str(path)).items()
+    }
+    if sheet is not None:
+        check_choice("sheet", sheet, tables)
+    elif len(tables) > 1:
+        remedy = (
+            "Unzip the one you need."
+            if str(path) in next(iter(tables))
+            else "Choose one with sv.read_table(path, sheet=...)."
+        )
+        raise InputError(
+            f"There are several tables in {path}: {listing(map(repr, tables), 20)}. {remedy}"
+        )
+    source = next(iter(tables.values())) if sheet is None else tables[sheet]
+    if isinstance(source, pl.DataFrame):
+        return source
+    return Typing(source.name, decimal, day_first, repair_rectangles).apply(
         _cells(source), source.delimiter
     )
+
+
+def documents(path: PathName) -> list[Document]:
+    """Every table in a file of any kind, as text."""
+    raw = read_bytes(path)
+    tables = read_binary(raw, str(path))
+    if tables is None:
+        return [document(content, name) for name, content in unpack(raw, str(path)).items()]
+    return [
+        table
+        if isinstance(table, Document)
+        else Document(f"{path} {name}".strip(), table.write_csv(separator="\t"), "\t")
+        for name, table in tables.items()
+    ]
 
 
 def _cells(source: Document) -> pl.DataFrame:

@@ -11,6 +11,7 @@ import polars as pl
 from pysvy._errors import InputError, check_positive, listing, suggestion
 from pysvy._types import Flags, Floats, Integers, TableLike
 from pysvy.io.files import read_table
+from pysvy.io.formats import from_pandas
 
 
 @dataclass(frozen=True)
@@ -160,19 +161,3 @@ def rows_text(rows: Any) -> str:
     if len(rows) == 1:
         return f"row {rows[0]} (counting from 0)"
     return f"{len(rows):,} rows ({listing(rows, 5)}, counting from 0)"
-
-
-def from_pandas(frame: Any, name: str) -> pl.DataFrame:
-    """Convert column by column, which does not need pyarrow."""
-    names = [str(column) for column in frame.columns]
-    repeated = {column for column in names if names.count(column) > 1}
-    if repeated:
-        raise InputError(f"{name} has several columns called {listing(repeated)}. Rename them.")
-    columns = []
-    for column, (_, series) in zip(names, frame.items(), strict=True):
-        if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf":
-            columns.append(pl.Series(column, series.to_numpy(), nan_to_null=True))
-        else:
-            values = series.astype(object).where(series.notna(), None).tolist()
-            columns.append(pl.Series(column, values, strict=False))
-    return pl.DataFrame(columns)

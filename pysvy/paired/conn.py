@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -15,6 +16,7 @@ from pysvy._types import Chart, Floats, TableLike
 from pysvy.index import Index, index_table
 from pysvy.inference.sampled_index import SampledIndex
 from pysvy.inference.sampling import Draws, checked_settings, sample
+from pysvy.io.archive import fields_of
 from pysvy.io.table import Table
 from pysvy.paired.overlap import unlinked
 
@@ -169,6 +171,17 @@ class CombinedFit(SampledIndex):
             values, log_se = own["estimate"].to_numpy() * level, own["log_se"].to_numpy()
             shown[name] = Index(index_table(own["time"], "total", values, values * log_se))
         return compare({**shown, "Combined": combined}, title=self._method, units="mean of 1")
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "inputs": self._inputs,
+            "draws": fields_of(self._samples),
+            "simulated": self._simulated,
+        }
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        return cls(state["inputs"], Draws(**state["draws"]), state["simulated"])
 
     def _summary(self) -> tuple[str, Sequence[str], pl.DataFrame]:
         return (

@@ -40,7 +40,7 @@ class Layout:
     """The coefficients are the years', then each part's, then the mean of pooled years."""
 
     def __init__(self, sites: Table, options: Options) -> None:
-        self.options, self.notes = options, list[str]()
+        self.given, self.options, self.notes = sites, options, list[str]()
         counts = np.column_stack(
             [sites.amounts(gear, counts=True, missing=True) for gear in options.gears]
         )
@@ -103,18 +103,15 @@ class Layout:
         kept = [part.columns for name, part in self.parts.items() if name != "presence"]
         return np.concatenate(kept)
 
-    def yearly_means(self, part: str) -> Floats:
-        """The mean of each of a part's columns over each year's sites."""
-        members = np.eye(len(self.times))[self.steps]
-        return (self.parts[part].terms.covariates()[1].T @ members / members.sum(axis=0)).T
-
     def yearly_presence(self) -> Floats:
         """The presence design of each year, with covariates that vary within a year at zero."""
-        part, means = self.parts["presence"], self.yearly_means("presence")
-        constant = np.isclose(part.terms.covariates()[1], means[self.steps]).all(axis=0)
+        part = self.parts["presence"]
+        matrix = part.terms.covariates()[1]
+        firsts = matrix[np.unique(self.steps, return_index=True)[1]]
+        constant = np.isclose(matrix, firsts[self.steps]).all(axis=0)
         design = np.zeros((len(self.times), len(self.names)))
         design[:, self.names.index(("presence", "Intercept"))] = 1
-        design[:, part.columns] = means * constant
+        design[:, part.columns] = firsts * constant
         return design
 
     def _add(

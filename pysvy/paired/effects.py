@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+from scipy.special import logsumexp
 
 from pysvy._errors import InputError, check_choice
 from pysvy.inference.sampling import summarise
@@ -26,7 +27,7 @@ def response_curves(posterior: Posterior, component: str | None) -> pl.DataFrame
 
 
 def frame_effect(posterior: Posterior) -> np.ndarray:
-    """By chain, draw and year: the log of what the sites' abundance covariates add on average."""
+    """By chain, draw and year: the log of the mean factor that the sites' covariates make."""
     layout = posterior.layout
     columns = layout.parts["abundance"].columns
     if not len(columns):
@@ -34,7 +35,12 @@ def frame_effect(posterior: Posterior) -> np.ndarray:
             "The sampling frame acts through the covariates of abundance, and this model has none. "
             "Fit with, say, abundance='depth + lat'."
         )
-    effects = posterior.coefficients[..., columns] @ layout.yearly_means("abundance").T
+    slopes, sites = (
+        posterior.coefficients[..., columns],
+        layout.parts["abundance"].terms.covariates()[1],
+    )
+    years = [sites[layout.steps == step] for step in range(len(layout.times))]
+    effects = np.dstack([logsumexp(slopes @ own.T, axis=-1) - np.log(len(own)) for own in years])
     return effects - effects.mean(axis=-1, keepdims=True)
 
 

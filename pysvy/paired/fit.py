@@ -1,22 +1,25 @@
 """`fit_paired_counts` and its result."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from concurrent.futures import Executor
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
 from itertools import combinations
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
 
 from pysvy._display import titled
-from pysvy._errors import InputError, check_choice, check_whole
-from pysvy._runtime import chosen_seed, progress_bar
+from pysvy._errors import InputError, check_choice, check_whole, warn
+from pysvy._runtime import chosen_seed
 from pysvy._types import Chart, Floats, TableLike
 from pysvy.index import Index
 from pysvy.inference.checks import Checks, Verdict
+from pysvy.inference.replicates import run_replicates
 from pysvy.inference.sampled_index import SampledIndex, posterior_index
 from pysvy.inference.sampling import Draws, Settings, checked_settings
+from pysvy.io.archive import check_labels, fields_of
 from pysvy.io.table import Table
 from pysvy.paired import effects
 from pysvy.paired.data import Layout
@@ -161,7 +164,9 @@ class PairedFit(SampledIndex):
             {"gear": gears, "p_value": _predictive(self._posterior, seed, self._threads)[0]}
         )
 
-    def compare_structures(self, *, draws: int = 200, seed: int | None = None) -> pl.DataFrame:
+    def compare_structures(
+        self, *, draws: int = 200, seed: int | None = None, executor: Executor | None = None
+    ) -> pl.DataFrame:
         """Refit with every choice of `random`, and no selection (the paper's Table 3).
 
         `deviance` is the paper's: the posterior mean, given the random effects. It does not charge
@@ -171,16 +176,13 @@ class PairedFit(SampledIndex):
         names = [SITE, *layout.options.gears]
         sizes = range(len(names) - (len(names) == 2), -1, -1)
         structures = [chosen for size in sizes for chosen in combinations(names, size)]
-        settings, rows = Settings(100, check_whole("draws", draws, 10), seed), []
-        with progress_bar("Comparing", "structures", len(structures)) as bar:
-            for chosen in structures:
-                changed = layout.with_options(replace(layout.options, random=chosen, select=False))
-                posterior = Model(changed).sample(settings, 2, self._threads)
-                p_values, deviance = _predictive(posterior, seed, self._threads)
-                aic = 2 * (posterior.model.size - posterior.log_likelihood)
-                r_hat = np.max(PairedFit(posterior).diagnostics["r_hat"].to_numpy())
-                rows.append((", ".join(chosen) or "none", deviance, *p_values, aic, r_hat))
-                bar.update()
+        work = partial(_structure, layout, Settings(100, check_whole("draws", draws, 10), seed))
+        rows, failed = run_replicates(work, structures, "Comparing", self._threads, executor)
+        if failed:
+            warn(
+                f"{failed} of the {len(structures)} structures could not be fitted, and are "
+                "left out."
+            )
         columns = ["random", "deviance", *(f"p_{gear}" for gear in names[1:]), "delta_aic", "r_hat"]
         table = pl.DataFrame(rows, schema=columns, orient="row")
         return table.with_columns(pl.col("delta_aic") - pl.col("delta_aic").min())
@@ -196,7 +198,7 @@ class PairedFit(SampledIndex):
     def frame_effect(self) -> Index:
         """The factor by which each year's choice of sites would distort an index (Figure 7d).
 
-        It is what the covariates of abundance add at that year's sites, on the log scale, relative
+        It is the mean of what the covariates of abundance multiply that year's sites by, relative
         to the average year.
         """
         logs, simulated = effects.frame_effect(self._posterior), self._about()[1]
@@ -218,6 +220,23 @@ class PairedFit(SampledIndex):
             return curves.yearly_ranges(effects.frame_covariates(self._posterior), simulated)
         return self.index().plot()
 
+    def _state(self) -> dict[str, Any]:
+        posterior, layout = self._posterior, self._posterior.layout
+        return {
+            "sites": layout.given,
+            "options": asdict(layout.options),
+            "labels": layout.names,
+            "draws": fields_of(posterior.draws),
+            "log_likelihood": posterior.log_likelihood,
+        }
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        options = state["options"] | {"priors": Priors(**state["options"]["priors"])}
+        layout = Layout(state["sites"], Options(**options))
+        check_labels(layout.names, state["labels"])
+        return cls(Posterior(layout, Draws(**state["draws"]), state["log_likelihood"]))
+
     def _summary(self) -> tuple[str, Sequence[str], Any]:
         layout = self._posterior.layout
         random = f"Random effects: {', '.join(layout.options.random) or 'none'}"
@@ -232,3 +251,13 @@ def _predictive(
     sums = posterior.discrepancies(_PREDICTIVE_DRAWS, chosen_seed(seed), threads)
     observed, new = np.split(sums[:, :-1], 2, axis=1)
     return (observed > new).mean(axis=0), float(sums[:, -1].mean())
+
+
+def _structure(layout: Layout, settings: Settings, random: tuple[str, ...]) -> tuple[Any, ...]:
+    """A row of `compare_structures`."""
+    changed = layout.with_options(replace(layout.options, random=random, select=False))
+    posterior = Model(changed).sample(settings, 2, 1)
+    p_values, deviance = _predictive(posterior, settings.seed, 1)
+    aic = 2 * (posterior.model.size - posterior.log_likelihood)
+    r_hat = np.max(PairedFit(posterior).diagnostics["r_hat"].to_numpy())
+    return ", ".join(random) or "none", deviance, *p_values, aic, r_hat

@@ -126,3 +126,26 @@ def variograms(bins: pl.DataFrame, column: str, simulated: bool) -> Chart:
         simulated,
         "Dots are the data, and the line is the chosen model",
     )
+
+
+def qq(residuals: Floats, simulated: bool) -> Chart:
+    chart = normal_quantiles(residuals).properties(width=280, height=280)
+    return finish(
+        chart, "Quantile residuals", simulated, "They follow the line if the model is right"
+    )
+
+
+def calibration(means: pl.DataFrame, simulated: bool) -> Chart:
+    scale = alt.Scale(type="sqrt")
+    base = alt.Chart(means).encode(x=alt.X("estimate:Q", title="Mean prediction", scale=scale))
+    points = base.mark_circle(color=PALETTE[0], size=50, opacity=1).encode(
+        y=alt.Y("observed:Q", title="Mean left-out sample", scale=scale),
+        tooltip=["estimate:Q", "observed:Q"],
+    )
+    chart = points + base.mark_line(color="black", strokeWidth=1).encode(y="estimate:Q")
+    return finish(
+        chart.properties(width=280, height=280),
+        "Cross-validation",
+        simulated,
+        "Each dot is a tenth of the samples",
+    )

@@ -24,6 +24,7 @@ _AXES = {
     "stations": "Stations",
     "time": "Year",
 }
+_HIGHEST_ERROR = 2
 
 
 def boxes(
@@ -45,6 +46,9 @@ def boxes(
         tooltip=["label:O", alt.Tooltip("median:Q", format=".3~g")],
     )
     notes = [", ".join(f"{setting} = {_text(value)}" for setting, value in held.items()), meaning]
+    if show.endswith("error") and (table["upper"] > _HIGHEST_ERROR).any():
+        table = table.with_columns(col("upper").clip(upper_bound=_HIGHEST_ERROR))
+        notes.append(f"Whiskers are cut at {_HIGHEST_ERROR}")
     if "lower" in table.columns:
         layers = [
             base.mark_rule(color=PALETTE[0]).encode(y=alt.Y("lower:Q", title=name), y2="upper:Q"),
@@ -55,7 +59,7 @@ def boxes(
     else:
         layers = [
             base.mark_point(color=PALETTE[0], filled=True, opacity=1).encode(
-                y=alt.Y("median:Q", title=name)
+                y=alt.Y("median:Q", title=name).scale(type="sqrt" if show == "se_cv" else "linear")
             )
         ]
     if "reference" in table.columns:

@@ -167,6 +167,9 @@ def _gradient(values: Floats, title: str, log: bool) -> alt.Color:
         alt.Scale(scheme="viridis", zero=False),
         alt.Legend(type="gradient", gradientLength=130),
     )
+    if values.min() < 0 < values.max():
+        reach = abs(values).max()
+        scale = alt.Scale(scheme="blueorange", domain=[-reach, reach])
     if log and values.any():
         top = np.ceil(np.log10(values.max()))
         bottom = np.clip(np.floor(np.log10(values[values > 0].min())), top - 5, top - 1)

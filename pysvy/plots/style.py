@@ -1,5 +1,6 @@
 """What all charts share."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -49,4 +50,8 @@ def finish(chart: Chart, title: str, simulated: bool = False, subtitle: str = ""
     """Add the title, which is also the chart's alternative text."""
     title = titled(title, simulated)
     heading = alt.Title(title, subtitle=subtitle or alt.Undefined, anchor="start")
-    return chart.properties(title=heading, description=f"{title}. {subtitle}".strip())
+    chart = chart.properties(title=heading, description=f"{title}. {subtitle}".strip())
+    # Altair puts a chart in a script element unescaped, so a label could close that element.
+    spec = chart.to_json(validate=False, indent=None)
+    safe = re.sub(r"<(?=/script|!--)", "<\u200b", spec, flags=re.IGNORECASE)
+    return chart if safe == spec else alt.Chart.from_json(safe)

@@ -93,11 +93,13 @@ class EchoSurvey(Summarised):
             alt.Chart(means)
             .mark_rect(stroke="white", strokeWidth=0.5)
             .encode(
-                x=alt.X("nasc:Q", title="Mean NASC in each metre").scale(type="sqrt"),
+                x=alt.X("nasc:Q", title="Mean NASC in each metre")
+                .scale(type="sqrt")
+                .axis(values=[0, 1, 5, 20, 50, 100]),
                 x2=alt.datum(0),
                 y=alt.Y("lower_m:Q", title="Height above the bottom (m)")
                 .scale(type="sqrt")
-                .axis(values=[0, 0.5, 2, 5, 10, 20, 40, 60, 100], format="~g"),
+                .axis(values=[0, 1, 5, 10, 20, 40, 60, 100], format="~f"),
                 y2="upper_m:Q",
                 color=colours("zone", ["Heard", "Dead zone"]),
             )
@@ -145,7 +147,9 @@ def echo_survey(*, hauls: int = 643, seed: int | None = None) -> EchoSurvey:
     errors = first, rho * first + np.sqrt(1 - rho**2) * second
     frames, layers, effects = [], [], []
     for (name, true), error in zip(_SPECIES.items(), errors, strict=True):
-        columns = shared | {"length": generator.normal(true["length"][0], true["length"][1], count).clip(10)}
+        columns = shared | {
+            "length": generator.normal(true["length"][0], true["length"][1], count).clip(10)
+        }
         xb, xc = (
             sum(value * columns.get(term, 1.0) for term, value in true[part].items())
             for part in "bc"

@@ -1,5 +1,6 @@
-"""Spatiotemporal models of survey density, and their indices."""
+"""Spatiotemporal models of density, and the indices that follow from them."""
 
+from pysvy.spatial.comparison import compare_fits
 from pysvy.spatial.fit import SpatialFit, fit_spatial
 
-__all__ = ["SpatialFit", "fit_spatial"]
+__all__ = ["SpatialFit", "compare_fits", "fit_spatial"]

@@ -9,9 +9,9 @@ from scipy.special import logit
 
 from pysvy._errors import InputError, listing
 from pysvy._types import Flags, Floats, Integers
-from pysvy.inference.formula import Terms
 from pysvy.inference.parameters import Parameter
 from pysvy.spatial.families import Family
+from pysvy.spatial.predictor import Predictor
 
 # A first predictor this high makes a catch certain, to eight digits or more.
 _CERTAIN = 20.0
@@ -28,7 +28,7 @@ class Coefficients:
 
 def coefficients(
     family: Family,
-    terms: list[Terms],
+    terms: list[Predictor],
     response: Floats,
     offset: Floats,
     times: pl.Series,
@@ -77,7 +77,7 @@ def coefficients(
     return Coefficients(parameters, list(full), bool(certain.all()))
 
 
-def _named(component: str, terms: Terms, start: Floats) -> list[Parameter]:
+def _named(component: str, terms: Predictor, start: Floats) -> list[Parameter]:
     return [Parameter(component, *pair) for pair in zip(terms.names, start, strict=True)]
 
 

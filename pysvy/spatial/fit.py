@@ -1,26 +1,31 @@
 """`fit_spatial` and its result."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
+from typing import Any, Self, cast
 
 import numpy as np
 import polars as pl
-from scipy.optimize import approx_fprime
 
 from pysvy._display import Summarised, titled
-from pysvy._errors import InputError, check_choice
+from pysvy._errors import InputError, check_choice, check_whole, warn
+from pysvy._limits import check_memory
 from pysvy._runtime import chosen_seed
-from pysvy._types import Chart, Floats, TableLike
+from pysvy._types import Chart, Floats, Integers, TableLike
 from pysvy.index import Index
 from pysvy.inference.checks import Checks
-from pysvy.inference.laplace import Posterior, fit_latent
+from pysvy.inference.laplace import Posterior, fit_latent, fit_state
 from pysvy.inference.likelihood_fit import Maximum
 from pysvy.inference.mesh import Mesh
 from pysvy.inference.parameters import parameter_table
+from pysvy.inference.replicates import run_replicates
+from pysvy.io.archive import Saveable, fields_of
 from pysvy.io.table import Table
-from pysvy.spatial import results
+from pysvy.spatial import results, validation
+from pysvy.spatial.anisotropy import anisotropy_rows
+from pysvy.spatial.effects import effects
 from pysvy.spatial.model import Options, SpatialModel
 from pysvy.spatial.prediction import Grid
 from pysvy.spatial.verdicts import check_fit
@@ -37,6 +42,7 @@ def fit_spatial(
     spatiotemporal: str | None = None,
     anisotropy: bool = False,
     offset: str | None = None,
+    catchability: str | Sequence[str] | None = None,
     extra_times: Iterable[Any] = (),
     threads: int | None = None,
 ) -> "SpatialFit":
@@ -46,8 +52,9 @@ def fit_spatial(
     out by the Laplace approximation. A fit that fails a check warns at once.
 
     Args:
-        formula: Such as `"density ~ 0 + C(year) + log_depth"`. A family with two parts also
-            takes a pair of formulas.
+        formula: Such as `"density ~ 0 + C(year) + log_depth"`. `s(depth)` is a penalised
+            smooth, and `(1 | vessel)` a random intercept. A family with two parts also takes a pair
+            of formulas.
         samples: One row for each haul, zero catches included, with its position.
         mesh: Needed if there is a field.
         time: The column of years, if there are several surveys.
@@ -58,6 +65,8 @@ def fit_spatial(
             `"off"`. A gap in the years counts at its true length.
         anisotropy: Whether correlation may reach further in one direction.
         offset: A column with the log of effort. Predictions are for one unit of effort.
+        catchability: Terms that affect the samples but not the stock, such as `"C(vessel)"`; or a
+            pair. Predictions are for each factor's first level, and for zero of the other terms.
         extra_times: Years without a survey for which to predict.
     """
     if not isinstance(extra_times, Iterable) or isinstance(extra_times, str):
@@ -70,6 +79,9 @@ def fit_spatial(
         spatiotemporal=("iid" if time else "off") if spatiotemporal is None else spatiotemporal,
         anisotropy=anisotropy,
         offset=offset,
+        catchability=tuple(catchability)
+        if isinstance(catchability, list | tuple)
+        else (cast(str | None, catchability),),
         extra_times=tuple(v.item() if isinstance(v, np.generic) else v for v in extra_times),
     )
     model = SpatialModel(options, Table.of(samples, "samples"), mesh)
@@ -79,7 +91,7 @@ def fit_spatial(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SpatialFit(Summarised):
+class SpatialFit(Saveable, Summarised):
     """What `fit_spatial` returns.
 
     A `grid` has positions and the formula's covariates. Without the time column, it serves every
@@ -89,7 +101,7 @@ class SpatialFit(Summarised):
     _model: SpatialModel
     _maximum: Maximum
     _mode: Floats
-    _threads: int | None
+    _threads: int | None = None
 
     @property
     def mesh(self) -> Mesh | None:
@@ -108,7 +120,9 @@ class SpatialFit(Summarised):
     def parameters(self) -> pl.DataFrame:
         """Columns `component, term, estimate, se, lower, upper`. A held value has no SE."""
         order = {part: i for i, part in enumerate(self._model.family.parts)}
-        rows = [row for row in self._maximum.rows() if row[0] in order] + self._anisotropy_rows()
+        rows = [row for row in self._maximum.rows() if row[0] in order] + anisotropy_rows(
+            self._model, self._maximum
+        )
         return parameter_table(sorted(rows, key=lambda row: order.get(row[0], len(order))))
 
     def check(self) -> Checks:
@@ -121,7 +135,7 @@ class SpatialFit(Summarised):
         The added columns are `estimate`; with `se`, `se, log_se, lower, upper`; and for a family
         with two parts `encounter`, the chance of a catch.
         """
-        return results.predictions(self._grid(grid), self._posterior, se)
+        return results.predictions(*self._on(grid), se)
 
     def index(
         self,
@@ -141,7 +155,7 @@ class SpatialFit(Summarised):
                 method). The total at the fields' mode is too low.
             by: A column of regions, which become the index's categories.
         """
-        table = results.index(self._grid(grid), self._posterior, area, by, bias_correct)
+        table = results.index(*self._on(grid), area, by, bias_correct)
         method = "Spatial index" if bias_correct else "Spatial index, uncorrected"
         return Index(table, method, tuple(self.check()._failures()), self._model.samples.simulated)
 
@@ -150,12 +164,73 @@ class SpatialFit(Summarised):
 
         It is a map that the data allow, and is patchier than that of `predict`.
         """
-        values, latent = self._posterior.draws(1, np.random.default_rng(chosen_seed(seed)))
-        return results.drawn(self._grid(grid), values[0], latent[0])
+        values, latent = self._posterior.draws(1, _generator(seed))
+        return results.drawn(Grid(self._model, Table.of(grid, "grid")), values[0], latent[0])
 
     def centre_of_gravity(self, grid: TableLike, *, area: str | float) -> pl.DataFrame:
         """The density-weighted mean position in km: `time, axis, estimate, se, lower, upper`."""
-        return results.centres(self._grid(grid), self._posterior, area)
+        return results.centres(*self._on(grid), area)
+
+    def residuals(self, seed: int | None = None) -> pl.DataFrame:
+        """The samples with a randomised quantile `residual`, standard normal if the model is right.
+
+        They use one random draw of the fields, so they differ a little from seed to seed.
+        """
+        frame = self._model.samples.frame
+        if "residual" in frame.columns:
+            raise InputError(
+                "The samples already have a column residual. Rename it, and fit again."
+            )
+        return frame.with_columns(
+            residual=validation.residuals(self._model, self._posterior, _generator(seed))
+        )
+
+    def simulate(
+        self, replicates: int = 1, *, new_fields: bool = False, seed: int | None = None
+    ) -> pl.DataFrame:
+        """Copies of the samples with simulated responses, numbered by `replicate`.
+
+        Args:
+            new_fields: Whether the fields and random intercepts are drawn afresh, for another stock
+                like this one. Otherwise they are drawn given the data.
+        """
+        model, count = self._model, check_whole("replicates", replicates, 1)
+        frame = model.samples.frame
+        check_memory(
+            count * (frame.estimated_size() + 24 * frame.height),
+            f"{count:,} replicates",
+            "Ask for fewer.",
+        )
+        drawn = validation.simulated(model, self._posterior, count, new_fields, _generator(seed))
+        response = pl.Series(model.samples.find(model.response_name), drawn.ravel())
+        return pl.concat([frame] * count).with_columns(
+            response, replicate=np.arange(count).repeat(frame.height), simulated=True
+        )
+
+    def effects(self, seed: int | None = None) -> pl.DataFrame:
+        """How each covariate multiplies the expected catch, over both parts of the family.
+
+        The others are held at their mean or commonest level, and a curve is 1 at its own. Columns:
+        `component, covariate, value, level, estimate, se, lower, upper`.
+        """
+        return effects(self._model, self._posterior, _generator(seed))
+
+    def cross_validate(
+        self,
+        folds: int = 5,
+        *,
+        block_km: float | None = None,
+        seed: int | None = None,
+        executor: Executor | None = None,
+    ) -> validation.SpatialValidation:
+        """Refit without each fold of the samples, and predict it.
+
+        Args:
+            block_km: To leave out whole squares of this side, in all years, instead of random
+                samples. That tests prediction away from the data.
+        """
+        seed = chosen_seed(seed)
+        return self._cross_validate(self._folds(folds, block_km, seed), seed, executor)
 
     def plot(
         self,
@@ -164,70 +239,95 @@ class SpatialFit(Summarised):
         show: str = "estimate",
         times: Iterable[Any] | None = None,
         units: str | None = None,
+        seed: int | None = None,
     ) -> Chart:
-        """Maps of `"estimate"`, `"log_se"` or `"encounter"`, on the grid or else at the samples."""
-        from pysvy.plots import survey_map
+        """Maps of `"estimate"`, `"log_se"` or `"encounter"`, on the grid or else at the samples.
 
-        names = {"estimate": "density", "log_se": "SE", "encounter": "chance"}
-        titles = ["Predicted density", "Standard error of log density", "Chance of a catch"]
-        check_choice("show", show, list(names)[: 1 + len(self._model.terms)])
-        cells, time = self._grid(grid), self._model.options.time
-        predicted = results.predictions(cells, self._posterior, se=show == "log_se")
-        predicted = predicted.with_columns(
-            pl.col(show).alias(names[show]), simulated=self._model.samples.simulated
-        )
+        Or the covariates' `"effects"`; or the `"residuals"` as maps, or as a `"qq"` plot.
+        """
+        from pysvy.plots import curves, survey_map
+
+        maps = {
+            "estimate": ("density", "Predicted density"),
+            "log_se": ("SE", "Standard error of log density"),
+            "residuals": ("residual", "Quantile residuals"),
+            **(
+                {"encounter": ("chance", "Chance of a catch")} if len(self._model.terms) > 1 else {}
+            ),
+        }
+        check_choice("show", show, [*maps, "effects", "qq"])
+        simulated = self._model.samples.simulated
+        if show == "effects":
+            return curves.effect_panels(
+                self.effects(seed), "Effects on the expected catch", simulated
+            )
+        if show == "qq":
+            return curves.qq(self.residuals(seed)["residual"].to_numpy(), simulated)
+        name, title = maps[show]
+        if show == "residuals":
+            table = self.residuals(seed)
+        else:
+            table = self.predict(grid, se=show == "log_se").with_columns(
+                pl.col(show).alias(name), simulated=simulated
+            )
         return survey_map(
-            predicted,
-            names[show],
-            time=time,
+            table,
+            name,
+            time=self._model.options.time,
             times=times,
-            cells=grid is not None,
+            cells=grid is not None and show != "residuals",
             log=show == "estimate",
             crs=self.mesh.crs if self.mesh else None,
             units=units,
-            title=titles[list(names).index(show)],
+            title=title,
         )
 
-    def _grid(self, grid: TableLike | None) -> Grid:
-        return Grid(self._model, self._model.samples if grid is None else Table.of(grid, "grid"))
+    def _on(self, grid: TableLike | None) -> tuple[Grid, Posterior]:
+        model = self._model
+        table = model.samples if grid is None else Table.of(grid, "grid")
+        if not model.grouped(table):
+            return Grid(model, table), self._posterior
+        support = model.support(table)
+        return Grid(model, table), Posterior(
+            model.latent, self._maximum, self._mode, support, self._threads
+        )
+
+    def _folds(self, folds: int, block_km: float | None, seed: int) -> Integers:
+        return validation.assign_folds(self._model, folds, block_km, _generator(seed))
+
+    def _cross_validate(
+        self, folds: Integers, seed: int, executor: Executor | None
+    ) -> validation.SpatialValidation:
+        work, tasks = validation.Refit(self, folds, seed), range(folds.max() + 1)
+        tables, failed = run_replicates(work, tasks, "Cross-validating", self._threads, executor)
+        if failed:
+            warn(
+                f"{failed} of {len(tasks)} folds could not be fitted, so their samples have "
+                "no score."
+            )
+        return validation.SpatialValidation(
+            pl.concat(tables).sort("row"), failed, self._model.samples.simulated
+        )
+
+    def _state(self) -> dict[str, Any]:
+        model = self._model
+        fit = fit_state(self._maximum, self._mode)
+        return {
+            "options": fields_of(model.options),
+            "samples": model.samples,
+            "mesh": model.mesh,
+            "fit": fit,
+        }
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        model = SpatialModel(Options(**state["options"]), state["samples"], state["mesh"])
+        return cls(model, *model.latent.restored(state["fit"]))
 
     @cached_property
     def _posterior(self) -> Posterior:
         model = self._model
         return Posterior(model.latent, self._maximum, self._mode, model.support(), self._threads)
-
-    def _anisotropy_rows(self) -> list[tuple[str, str, str, float, float]]:
-        """The shortest and longest range, and the direction of the longest."""
-        model, maximum = self._model, self._maximum
-        if model.anisotropy is None:
-            return []
-
-        def ellipse(values: Floats) -> tuple[float, float]:
-            a, b = values[list(model.anisotropy or ())]
-            xx, yy = np.exp(a), (1 + b**2) / np.exp(a)
-            return np.arccosh(max((xx + yy) / 2, 1)) / 2, np.degrees(np.arctan2(2 * b, xx - yy)) / 2
-
-        def log_range(position: int, sign: int, values: Floats) -> float:
-            return values[position] + sign * ellipse(values)[0]
-
-        def row(component: str, term: str, scale: str, of: Callable[[Floats], float]) -> Any:
-            slope = approx_fprime(maximum.values, of)
-            return (
-                component,
-                term,
-                scale,
-                of(maximum.values),
-                np.sqrt(slope @ maximum.covariance @ slope),
-            )
-
-        rows = [
-            row(model.parameters[j].component, term, "log", partial(log_range, j, sign))
-            for j in sorted(
-                {prior.log_range for prior in model.priors if prior.log_range is not None}
-            )
-            for term, sign in (("range_min", -1), ("range_max", 1))
-        ]
-        return [*rows, row("anisotropy", "angle", "identity", lambda values: ellipse(values)[1])]
 
     def _summary(self) -> tuple[str, Sequence[str], pl.DataFrame]:
         model, options = self._model, self._model.options
@@ -236,6 +336,7 @@ class SpatialFit(Summarised):
         mesh = f" on {model.mesh.knots:,} knots" if model.mesh and fields else ""
         lines = [
             "; ".join(options.formulas),
+            *(f"Catchability: {terms}" for terms in options.catchability if terms),
             f"{len(model.samples):,} samples; fields: {' and '.join(fields) or 'none'}{mesh}",
             f"Log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.1f}",
             *self.check()._lines(),
@@ -245,3 +346,7 @@ class SpatialFit(Summarised):
             lines,
             self.parameters,
         )
+
+
+def _generator(seed: int | None) -> np.random.Generator:
+    return np.random.default_rng(chosen_seed(seed))

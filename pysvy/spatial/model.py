@@ -9,16 +9,17 @@ import polars as pl
 from scipy import sparse
 
 from pysvy._errors import InputError, check_choice, listing
-from pysvy._types import Floats, Integers, Sparse
-from pysvy.inference.formula import Terms, split_formula
+from pysvy._types import Flags, Floats, Integers, Sparse
+from pysvy.inference.formula import split_formula
 from pysvy.inference.laplace import Design, LatentModel
 from pysvy.inference.mesh import Mesh, check_mesh, fixed_width_rows
 from pysvy.inference.parameters import Parameter, Parameters
-from pysvy.inference.positions import extent, positions
+from pysvy.inference.positions import default_crs, extent, positions
 from pysvy.inference.priors import Prior, range_parameter, sd_parameter
 from pysvy.io.table import Table
 from pysvy.spatial.coefficients import coefficients
 from pysvy.spatial.families import FAMILIES
+from pysvy.spatial.predictor import Entries, Intercepts, Predictor, Smooth, no_entries
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Options:
     anisotropy: bool
     offset: str | None
     extra_times: tuple[Any, ...]
+    catchability: tuple[str | None, ...] = (None,)
 
     def __post_init__(self) -> None:
         check_choice("family", self.family, FAMILIES)
@@ -44,11 +46,10 @@ class Options:
         if self.anisotropy and not self.has_field:
             raise InputError("anisotropy=True needs a field. Turn one on, or leave it out.")
         parts = len(FAMILIES[self.family].parts)
-        if len(self.formulas) not in (1, parts):
-            raise InputError(
-                f"Got {len(self.formulas)} formulas, but family={self.family!r} has "
-                f"{'two parts. Give one formula, or one for each' if parts > 1 else 'one part'}."
-            )
+        for count in (len(self.formulas), len(self.catchability)):
+            if count not in (1, parts):
+                has = "two parts. Give one formula, or one for each" if parts > 1 else "one part"
+                raise InputError(f"Got {count} formulas, but family={self.family!r} has {has}.")
 
     @property
     def has_field(self) -> bool:
@@ -79,8 +80,12 @@ class SpatialModel:
                 "is nothing to fit. Check the species and the column."
             )
         self.times = _times(options, samples)
-        built = [Terms(split_formula(formula)[1], samples) for formula in options.formulas]
-        self.terms = built * (len(self.family.parts) // len(built))
+        parts = len(self.family.parts)
+        formulas = options.formulas * (parts // len(options.formulas))
+        gears = options.catchability * (parts // len(options.catchability))
+        pairs = list(zip(formulas, gears, strict=True))
+        built = {pair: Predictor(*pair, samples) for pair in dict.fromkeys(pairs)}
+        self.terms = [built[pair] for pair in pairs]
         self._check_extra_times()
 
         self.sites = Sites(*self.locate(samples), self.steps(samples))
@@ -89,17 +94,25 @@ class SpatialModel:
             self.family, self.terms, response, offset, self.times, self.sites.steps
         )
         self.parameters = Parameters(self.coefficients.parameters)
-        self.priors: list[Prior] = []
-        # The part that each prior belongs to, and whether it has a copy for each time.
-        self._fields: list[tuple[int, bool]] = []
+        self.fields: list[Prior] = []
+        # The part that each field belongs to, and whether it has a copy for each time.
+        self._owners: list[tuple[int, bool]] = []
         self.anisotropy: tuple[int, int] | None = None
         if self.mesh is not None and options.has_field:
             self._add_fields(self.mesh)
+        # The part and position of each smooth or random intercept. Their priors follow the fields'.
+        self._random = [
+            (part, k)
+            for part, terms in enumerate(self.terms)
+            for k in range(len(terms.random))
+            if part or not self.coefficients.always
+        ]
+        self.priors = self.fields + [self._random_prior(*place) for place in self._random]
         self.parameters.extend(self._dispersion(response))
 
         offsets = np.zeros((len(self.terms), len(samples)))
         offsets[self.family.offset_part] = offset
-        design = self.design([terms.matrix for terms in self.terms], self.sites)
+        design = self.design(samples, self.sites, gear=True)
         design = replace(design, offset=offsets.ravel())
         self.latent = LatentModel(options.family, response, design, self.priors, self.parameters)
 
@@ -108,8 +121,12 @@ class SpatialModel:
             return np.zeros((len(table), 0), dtype=int), np.zeros((len(table), 0))
         return self.mesh._locate(table)
 
+    @property
+    def crs(self) -> str | None:
+        return self.mesh.crs if self.mesh else default_crs(self.samples)
+
     def positions(self, table: Table) -> Floats:
-        return positions(table, self.mesh.crs if self.mesh else None)
+        return positions(table, self.crs)
 
     def steps(self, table: Table) -> Integers:
         """The position of each row's time in `times`."""
@@ -127,32 +144,92 @@ class SpatialModel:
         )
         return steps.to_numpy().astype(np.int64)
 
-    def design(self, matrices: Sequence[Sparse], sites: Sites) -> Design:
-        fixed = sparse.block_diag(matrices, format="csr")
-        return Design(np.zeros(fixed.shape[0]), sparse.csr_array(fixed), self.latent_design(sites))
+    def design(self, table: Table, sites: Sites, *, gear: bool = False) -> Design:
+        """Catchability terms count only with `gear`."""
+        built = {t: (t.build(table, gear), t.entries(table, gear)) for t in set(self.terms)}
+        fixed = sparse.csr_array(sparse.block_diag([built[t][0] for t in self.terms], format="csr"))
+        latent = self._latent_design(
+            sites, [built[self.terms[part]][1][k] for part, k in self._random]
+        )
+        return Design(np.zeros(fixed.shape[0]), fixed, latent)
 
-    def latent_design(self, sites: Sites) -> Sparse:
+    @property
+    def _sizes(self) -> list[int]:
         knots = self.mesh.knots if self.mesh else 0
-        starts = np.cumsum([0, *(knots * (len(p.gaps) + 1) for p in self.priors)])
+        return [knots * (len(p.gaps) + 1) for p in self.fields] + [
+            term.size for term in self.random
+        ]
+
+    @property
+    def random(self) -> list[Smooth | Intercepts]:
+        return [self.terms[part].random[k] for part, k in self._random]
+
+    @property
+    def in_smooths(self) -> Flags:
+        """Which entries of the latent vector belong to smooths."""
+        return np.repeat(
+            [False] * len(self.fields) + [isinstance(t, Smooth) for t in self.random], self._sizes
+        ).astype(bool)
+
+    def _latent_design(self, sites: Sites, random: Sequence[Entries]) -> Sparse:
+        knots, starts = self.mesh.knots if self.mesh else 0, np.cumsum([0, *self._sizes])
+        entries = [
+            (sites.corners + knots * sites.steps[:, None] * timed, sites.weights)
+            for _, timed in self._owners
+        ]
+        blocks = list(
+            zip([*self._owners, *self._random], starts, [*entries, *random], strict=False)
+        )
         parts = []
         for part in range(len(self.terms)):
-            columns = [
-                start + sites.corners + knots * sites.steps[:, None] * timed
-                for start, (owner, timed) in zip(starts[:-1], self._fields, strict=True)
+            own = [
+                (start + at, weights)
+                for (owner, _), start, (at, weights) in blocks
                 if owner == part
             ]
-            stacked = np.hstack([sites.corners[:, :0], *columns])
-            parts.append(
-                fixed_width_rows(stacked, np.tile(sites.weights, len(columns)), starts[-1])
-            )
+            columns, weights = zip(no_entries(len(sites.steps)), *own, strict=True)
+            parts.append(fixed_width_rows(np.hstack(columns), np.hstack(weights), starts[-1]))
         return sparse.vstack(parts, format="csr")
 
-    def support(self) -> Sparse:
-        """A latent design with a row for each triangle at each time."""
-        corners = self.mesh._corners if self.mesh and self.priors else self.sites.corners[:1]
-        steps = np.repeat(np.arange(len(self.times)), len(corners))
-        corners = np.tile(corners, (len(self.times), 1))
-        return self.latent_design(Sites(corners, np.ones(corners.shape), steps))
+    def support(self, grid: Table | None = None) -> Sparse:
+        """A latent design with every combination of entries that a prediction may have.
+
+        That is each triangle at each time, with the smooths. Random intercepts of the times come
+        with their step. Others need the `grid` whose cells have them.
+        """
+        corners = self.mesh._corners if self.mesh and self.fields else self.sites.corners[:1]
+        groups = pl.DataFrame({"_corner": np.arange(len(corners))})
+        if grid is not None:
+            corners, found = np.unique(self.locate(grid)[0], axis=0, return_inverse=True)
+            columns = [grid.labels(name) for name in self.grouped(grid)]
+            groups = pl.DataFrame([pl.Series("_corner", found), *columns]).unique(
+                maintain_order=True
+            )
+        times = self.times.alias(self.options.time or "_time").to_frame().with_row_index("_step")
+        table = Table(groups.join(times, how="cross"), "grid")
+        corners, rows = corners[table.frame["_corner"].to_numpy()], len(table)
+        random = [
+            no_entries(rows)
+            if term.of_gear
+            else term.entries(table)
+            if isinstance(term, Intercepts)
+            else (np.tile(np.arange(term.size), (rows, 1)), np.ones((rows, term.size)))
+            for term in self.random
+        ]
+        steps = table.frame["_step"].to_numpy().astype(np.int64)
+        return self._latent_design(Sites(corners, np.ones(corners.shape), steps), random)
+
+    def grouped(self, grid: Table) -> list[str]:
+        """The grid's columns, apart from time, whose random intercepts enter its predictions."""
+        names = (t.name for t in self.random if isinstance(t, Intercepts) and not t.of_gear)
+        return [
+            name for name in dict.fromkeys(names) if name != self.options.time and grid.has(name)
+        ]
+
+    def _random_prior(self, part: int, k: int) -> Prior:
+        term = self.terms[part].random[k]
+        log_sd = self.parameters.add(sd_parameter(self.family.parts[part], f"sd[{term.name}]"))
+        return Prior(sparse.eye_array(term.size, format="csr"), log_sd)
 
     @property
     def extent(self) -> float:
@@ -174,8 +251,8 @@ class SpatialModel:
             log_range = add(range_parameter(name, self.extent))
             if options.spatial:
                 log_sd = add(sd_parameter(name, "spatial_sd"))
-                self.priors.append(Prior(mesh._core, log_sd, log_range, self.anisotropy))
-                self._fields.append((part, False))
+                self.fields.append(Prior(mesh._core, log_sd, log_range, self.anisotropy))
+                self._owners.append((part, False))
             if (link := options.spatiotemporal) != "off":
                 log_sd = add(sd_parameter(name, "spatiotemporal_sd"))
                 rho = (
@@ -186,10 +263,10 @@ class SpatialModel:
                     if link == "iid"
                     else self.times.diff()[1:].to_list()
                 )
-                self.priors.append(
+                self.fields.append(
                     Prior(mesh._core, log_sd, log_range, self.anisotropy, link, gaps, rho)
                 )
-                self._fields.append((part, True))
+                self._owners.append((part, True))
 
     def _dispersion(self, response: Floats) -> list[Parameter]:
         parameters = list(self.family.dispersion)
@@ -200,7 +277,7 @@ class SpatialModel:
 
     def _check_extra_times(self) -> None:
         for terms in self.terms if self.options.time else ():
-            if unseen := terms.unseen(str(self.options.time), self.times):
+            if unseen := terms.density.unseen(str(self.options.time), self.times):
                 raise InputError(
                     f"extra_times has {listing(unseen)}, but the formula gives each time its own "
                     "coefficient, which needs samples. Drop the year factor and use "

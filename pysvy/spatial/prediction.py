@@ -66,7 +66,7 @@ class Grid:
         self._steps = model.steps(table) if self.timed else None
         self.steps = np.arange(len(model.times)) if self._steps is None else np.unique(self._steps)
         for terms in model.terms:
-            terms.check(table, skip=None if self.timed else time)
+            terms.density.check(table, skip=None if self.timed else time)
 
     def rows(self, step: int) -> Integers:
         every = np.arange(len(self.table))
@@ -78,7 +78,7 @@ class Grid:
 
     def check_units(self, area: Floats | None = None) -> None:
         """Degrees can fall inside a mesh in km, as a speck that claims a large area."""
-        if not self.model.priors or (self.model.mesh and self.model.mesh.crs):
+        if not self.model.fields or (self.model.mesh and self.model.mesh.crs):
             return
         size = extent(self.points)
         if not (could_be_degrees(self.points) and 0 < size < 0.1 * self.model.extent):
@@ -104,9 +104,8 @@ class Grid:
                 table = replace(
                     table, frame=table.frame.with_columns(time.alias(model.options.time))
                 )
-            built = {terms: terms.build(table) for terms in set(model.terms)}
             sites = Sites(self.corners[part], self.weights[part], np.full(len(part), step))
-            design = model.design([built[terms] for terms in model.terms], sites)
+            design = model.design(table, sites)
             eta = design.predictors(values, latent).reshape(len(model.terms), -1)
             log_density, slope, bend = model.family.log_mean(eta)
             if log_density.max() > 300:
@@ -147,7 +146,9 @@ class Grid:
 
     def frame(self, step: int, chunk: Chunk, columns: dict[str, Floats]) -> pl.DataFrame:
         """The chunk's rows of the grid, with the time and the given columns."""
-        frame, time = self.table.frame[chunk.rows], self.model.options.time
+        # A slice shares its memory with the grid, which matters when every time repeats it.
+        rows = chunk.rows if self.timed else slice(chunk.rows[0], chunk.rows[-1] + 1)
+        frame, time = self.table.frame[rows], self.model.options.time
         if time is not None and not self.timed:
             frame = frame.insert_column(
                 0, self.model.times.new_from_index(step, len(frame)).alias(time)

@@ -113,7 +113,7 @@ def _areas(grid: Grid, area: str | float, regions: Integers) -> Floats:
             f"Column {area!r} of {grid.table.name} is all zero. Give the cells' areas."
         )
     grid.check_units(sizes)
-    if grid.model.priors:
+    if grid.model.fields:
         steps = grid.model.steps(grid.table) if grid.timed else 0
         cells = pl.DataFrame(
             {"x": grid.points[:, 0], "y": grid.points[:, 1], "region": regions, "step": steps}

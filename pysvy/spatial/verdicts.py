@@ -14,11 +14,11 @@ _UNDETERMINED = 10
 
 def check_fit(model: SpatialModel, maximum: Maximum) -> Checks:
     verdicts = [*maximum.verdicts(), _coefficients(model, maximum)]
-    if model.mesh and model.priors:
+    if model.mesh and model.fields:
         spacing = model.mesh._spacing(model.sites.corners)
         verdicts += [
             _field_sds(model, maximum),
-            range_verdict(model.priors, model.parameters, maximum.values, model.extent, spacing),
+            range_verdict(model.fields, model.parameters, maximum.values, model.extent, spacing),
         ]
     if certain := model.coefficients.certain:
         when = "" if model.coefficients.always else f" in {listing(certain, 50)}"
@@ -47,7 +47,7 @@ def _coefficients(model: SpatialModel, maximum: Maximum) -> Verdict:
 
 
 def _field_sds(model: SpatialModel, maximum: Maximum) -> Verdict:
-    gone = [model.parameters[p.log_sd] for p in model.priors if p.log_sd in maximum.inert]
+    gone = [model.parameters[p.log_sd] for p in model.fields if p.log_sd in maximum.inert]
     if not gone:
         return Verdict("field SD", True, "Every field varies.")
     switches = {"spatial=False" if p.term == "spatial_sd" else "spatiotemporal='off'" for p in gone}

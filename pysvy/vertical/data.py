@@ -50,8 +50,10 @@ class Layout:
         time: str,
         area: str | float,
         covariates: str,
-        knots: int,
+        knots: int | Knots,
     ) -> None:
+        self.inputs = {"trawl": trawl, "acoustic": acoustic, "grid": grid}
+        self.arguments = {"time": time, "area": area, "covariates": covariates}
         gears = [table for table in (trawl, acoustic) if table is not None]
         if not gears:
             raise InputError("Give trawl samples, acoustic samples or both.")
@@ -61,18 +63,14 @@ class Layout:
             if acoustic is None
             else ["dead_zone"] * (trawl is not None) + ["overlap", "above"]
         )
-        self.crs = (
-            None
-            if grid.has("x", "y") or not grid.has("lon", "lat")
-            else where.local_crs(where.degrees(grid))
-        )
+        self.crs = where.default_crs(grid)
         self.cells = where.positions(grid, self.crs)
         where.check_km(self.cells, grid.name)
         if len(np.unique(self.cells, axis=0)) < max(len(grid), 10):
             raise InputError(
                 f"{grid.name} needs ten or more cells, each once. Give one year's grid."
             )
-        self.knots = Knots.of(self.cells, knots, self.crs)
+        self.knots = knots if isinstance(knots, Knots) else Knots.of(self.cells, knots, self.crs)
         self.cell_knots = self.knots.nearest(self.cells)[1]
         self.areas: Floats = np.bincount(self.cell_knots, grid.sizes("area", area)).astype(float)
 

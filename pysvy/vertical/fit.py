@@ -1,9 +1,9 @@
 """`fit_vertical` and its result."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -15,9 +15,11 @@ from pysvy._types import Chart, TableLike
 from pysvy.index import Index
 from pysvy.inference.checks import Checks
 from pysvy.inference.sampling import checked_settings
+from pysvy.io.archive import Saveable, fields_of
 from pysvy.io.table import Table
 from pysvy.vertical import validation
 from pysvy.vertical.data import Layout
+from pysvy.vertical.knots import Knots
 from pysvy.vertical.laplace import Maximised
 from pysvy.vertical.nuts import Sampled
 from pysvy.vertical.options import PAPER_RANGES, Options, Priors, check_ranges
@@ -84,7 +86,7 @@ def fit_vertical(
         knots=check_whole("knots", knots, 10, 2000),
     )
     fitted = (
-        Sampled(layout, options, settings, chains, threads)
+        Sampled.run(layout, options, settings, chains, threads)
         if method == "nuts"
         else Maximised(layout, options, threads)
     )
@@ -94,7 +96,7 @@ def fit_vertical(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class VerticalFit(Summarised):
+class VerticalFit(Saveable, Summarised):
     """What `fit_vertical` returns. For NUTS, estimates are posterior medians."""
 
     _fitted: Sampled | Maximised
@@ -223,6 +225,24 @@ class VerticalFit(Summarised):
             pl.DataFrame({"category": list(categories)}), how="cross", maintain_order="left_right"
         )
         return labels.with_columns(**numbers).fill_nan(None)
+
+    def _state(self) -> dict[str, Any]:
+        fitted, layout = self._fitted, self._fitted.layout
+        return {
+            "layout": {**layout.inputs, **layout.arguments},
+            "knots": fields_of(layout.knots),
+            "options": asdict(fitted.options),
+            "method": "nuts" if isinstance(fitted, Sampled) else "laplace",
+            "fit": fitted.saved(),
+        }
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Self:
+        layout = Layout(**state["layout"], knots=Knots(**state["knots"]))
+        options = Options(**state["options"] | {"priors": Priors(**state["options"]["priors"])})
+        if state["method"] == "nuts":
+            return cls(Sampled.restored(layout, options, state["fit"]))
+        return cls(Maximised(layout, options, None, state["fit"]))
 
     def _summary(self) -> tuple[str, Sequence[str], pl.DataFrame]:
         layout, method = (

@@ -17,7 +17,7 @@ from pysvy._runtime import running
 from pysvy._types import Floats, Integers, Sparse
 from pysvy.index import Z95
 from pysvy.inference.checks import Checks
-from pysvy.inference.laplace import Design, LatentModel, Posterior
+from pysvy.inference.laplace import Design, LatentModel, Posterior, fit_state
 from pysvy.inference.mesh import fixed_width_rows
 from pysvy.inference.parameters import Parameter, Parameters, parameter_table
 from pysvy.inference.positions import extent
@@ -29,7 +29,13 @@ from pysvy.vertical.options import Options
 class Maximised:
     """The latent vector has the linear effects, then the components of each random term."""
 
-    def __init__(self, layout: Layout, options: Options, threads: int | None) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        options: Options,
+        threads: int | None,
+        saved: dict[str, Any] | None = None,
+    ) -> None:
         self.layout, self.options, self._threads = layout, options, threads
         priors, count, seen = options.priors, 2 * len(layout.layers), layout.observations
         self._names = [(layer, part) for part in "nw" for layer in layout.layers]
@@ -80,7 +86,9 @@ class Maximised:
         ]
         self._model = LatentModel("layered", seen.response, self._design(parts), blocks, parameters)
         with running(threads, "Fitting", "steps") as pool:
-            self.maximum, self._mode = self._model.fit(pool, parameters.start)
+            self.maximum, self._mode = (
+                self._model.restored(saved) if saved else self._model.fit(pool, parameters.start)
+            )
 
         layer, step, knot = (
             axis.ravel() for axis in np.indices((count // 2, len(layout.times), len(layout.areas)))
@@ -92,6 +100,9 @@ class Maximised:
                 for k in range(4)
             ]
         )
+
+    def saved(self) -> dict[str, Any]:
+        return fit_state(self.maximum, self._mode)
 
     def _rows(
         self,

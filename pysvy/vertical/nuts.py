@@ -19,6 +19,7 @@ from pysvy.inference.sampling import (
     sampler_verdicts,
     summarise,
 )
+from pysvy.io.archive import fields_of
 from pysvy.vertical.coordinates import Coordinates, State
 from pysvy.vertical.data import Layout
 from pysvy.vertical.options import Options
@@ -30,11 +31,16 @@ _PILOTS = [(40, 5, 4), (40, 20, 5)]
 class Sampled:
     """The draws, and what follows from them."""
 
-    def __init__(
-        self, layout: Layout, options: Options, settings: Settings, chains: int, threads: int | None
-    ) -> None:
-        self.layout, self.options, self._settings = layout, options, settings
-        self.coordinates = coordinates = Coordinates(layout, options)
+    def __init__(self, coordinates: Coordinates, draws: Draws, seed: int) -> None:
+        self.coordinates, self.draws, self._seed = coordinates, draws, seed
+        self.layout, self.options = coordinates.layout, coordinates.options
+        self.state = self._state(draws)
+
+    @classmethod
+    def run(
+        cls, layout: Layout, options: Options, settings: Settings, chains: int, threads: int | None
+    ) -> "Sampled":
+        coordinates = Coordinates(layout, options)
         generator = np.random.default_rng(settings.seed)
         state = coordinates.guess()
         metric = coordinates.metric(state)
@@ -49,9 +55,8 @@ class Sampled:
                 depths=(0, depth),
                 seed=int(generator.integers(2**63)),
             )
-            state = self._state(
-                sample(coordinates.target(metric), starts, pilot, "Tuning", threads)
-            )
+            draws = sample(coordinates.target(metric), starts, pilot, "Tuning", threads)
+            state = cls(coordinates, draws, pilot.seed).state
             metric = coordinates.metric(state)
             starts = np.array(
                 [
@@ -59,8 +64,22 @@ class Sampled:
                     for last in range(kept - 1, chains * kept, kept)
                 ]
             )
-        self.draws = sample(coordinates.target(metric), starts, settings, "Sampling", threads)
-        self.state = self._state(self.draws)
+        draws = sample(coordinates.target(metric), starts, settings, "Sampling", threads)
+        return cls(coordinates, draws, settings.seed)
+
+    def saved(self) -> dict[str, Any]:
+        """The draws mean nothing without their bases, whose signs differ between computers."""
+        return {
+            "draws": fields_of(self.draws),
+            "seed": self._seed,
+            "bases": self.coordinates.fields.bases,
+        }
+
+    @classmethod
+    def restored(cls, layout: Layout, options: Options, saved: dict[str, Any]) -> "Sampled":
+        coordinates = Coordinates(layout, options)
+        coordinates.fields = replace(coordinates.fields, bases=saved["bases"])
+        return cls(coordinates, Draws(**saved["draws"]), saved["seed"])
 
     def _split(self, summaries: Floats) -> list[Floats]:
         """The SDs and slopes by component, the other three, the first levels, and the totals."""
@@ -91,7 +110,7 @@ class Sampled:
         # The sampler sees a mean only as part of the first level. Draw it given that.
         mean, sd = np.repeat([priors.mean_n, priors.mean_w], len(layout.layers), axis=0).T
         share = sd**2 / self.coordinates.variances(sds)[1][..., :: len(layout.times)]
-        noise = np.random.default_rng([self._settings.seed, 1]).standard_normal(levels.shape)
+        noise = np.random.default_rng([self._seed, 1]).standard_normal(levels.shape)
         means = mean + share * (levels - mean) + sd * np.sqrt(1 - share) * noise
         named = {}
         for i, layer in enumerate(layout.layers):

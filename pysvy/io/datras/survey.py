@@ -12,7 +12,7 @@ from pysvy._errors import InputError, check_choice, listing, warn
 from pysvy._types import Chart, PathName
 from pysvy.io.datras.fields import FIELDS, HAUL_KEY, WORMS_OF_TSN
 from pysvy.io.datras.records import sections
-from pysvy.io.text import document, read_bytes, unpack
+from pysvy.io.files import documents
 
 _PLACE = ["file", "line", "section"]
 _REPORT = {"record": str, "problem": str, "count": int, "file": str, "line": int}
@@ -63,7 +63,8 @@ def read_datras(
 ) -> DatrasSurvey:
     """Read ICES DATRAS exchange files, zipped or not, or separate HH, HL and CA tables.
 
-    Records that two files both hold are kept once.
+    They may be text, Excel, Parquet or R data files. Records that two files both hold are kept
+    once.
 
     Args:
         path: One file or several.
@@ -82,8 +83,8 @@ def read_datras(
         raise InputError("read_datras got no files. Check the folder or pattern that lists them.")
     found: dict[str, list[pl.DataFrame]] = {record: [] for record in FIELDS}
     for each in paths:
-        for name, raw in unpack(read_bytes(each), str(each)).items():
-            parts = list(sections(document(raw, name), repair_rectangles))
+        for source in documents(each):
+            parts = list(sections(source, repair_rectangles))
             if len({record for record, _ in parts}) > 1:
                 _check_complete(parts, expected)
             for record, frame in parts:

@@ -1,10 +1,10 @@
 //! The sparse Cholesky factorisation.
 
-use crate::arrays::{self, Matrix, NewMatrix, Triplets};
+use crate::arrays::{self, Matrix, NewMatrix, NewVector, Triplets, Vector};
 use crate::runner::Runner;
+use numpy::PyArray1;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pysvy_core::ensure;
 use pysvy_core::sparse::{self, Ordering, Pattern, Symbolic};
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -49,23 +49,29 @@ impl Cholesky {
         self.symbolic.flops()
     }
 
-    fn factor(
-        &self,
-        py: Python<'_>,
-        runner: &Runner,
-        matrix: &Bound<'_, PyAny>,
-    ) -> PyResult<Factor> {
-        let matrix = arrays::csr(matrix)?;
-        runner.run(py, |_| {
-            let entries = arrays::lower_triangle(&matrix);
-            ensure!(
-                [matrix.height(), matrix.width()] == [self.pattern.size(); 2]
-                    && entries.iter().all(|&(i, j, _)| self.pattern.slot(i, j).is_some()),
-                "the matrix has entries outside the pattern that was analysed"
-            );
-            let factor = sparse::Factor::new(&self.symbolic, &self.pattern.collect(entries))?;
-            Ok(Factor { pattern: self.pattern.clone(), factor })
-        })
+    /// The unknowns, in the order in which they are eliminated.
+    #[getter]
+    fn order<'py>(&self, py: Python<'py>) -> NewVector<'py, usize> {
+        PyArray1::from_slice(py, self.symbolic.order())
+    }
+
+    /// A matrix's entries, laid out for `factor`.
+    fn values<'py>(&self, matrix: &Bound<'py, PyAny>) -> PyResult<NewVector<'py>> {
+        let (py, matrix) = (matrix.py(), arrays::csr(matrix)?);
+        let entries = arrays::lower_triangle(&matrix);
+        if [matrix.height(), matrix.width()] != [self.pattern.size(); 2]
+            || entries.iter().any(|&(i, j, _)| self.pattern.slot(i, j).is_none())
+        {
+            let message = "the matrix has entries outside the pattern that was analysed";
+            return Err(PyValueError::new_err(message));
+        }
+        Ok(PyArray1::from_vec(py, self.pattern.collect(entries)))
+    }
+
+    fn factor(&self, runner: &Runner, values: Vector) -> PyResult<Factor> {
+        let (py, values) = (values.py(), arrays::vector(&values));
+        let factor = runner.run(py, |_| sparse::Factor::new(&self.symbolic, &values))?;
+        Ok(Factor { pattern: self.pattern.clone(), factor })
     }
 }
 

@@ -31,10 +31,18 @@ pub trait Real:
     fn select(condition: bool, yes: Self, no: Self) -> Self;
 }
 
-/// Runs an inlined closure compiled for the widest vector instructions that this processor has.
+/// The widest vector instructions that this processor has, unless `PYSVY_PORTABLE` is set.
+pub fn instructions() -> pulp::Arch {
+    static CHOSEN: std::sync::LazyLock<pulp::Arch> = std::sync::LazyLock::new(|| {
+        std::env::var_os("PYSVY_PORTABLE").map_or_else(pulp::Arch::new, |_| pulp::Arch::Scalar)
+    });
+    *CHOSEN
+}
+
+/// Runs an inlined closure compiled for those instructions.
 #[inline(always)]
 pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(work)
+    instructions().dispatch(work)
 }
 
 /// eˣ: zero below -708, and saturating above 709.

@@ -1,7 +1,7 @@
 //! Runs a kernel over all the rows.
 
 use super::{Kernel, Likelihood, Local, Terms, Want};
-use crate::real::Dual;
+use crate::real::{Dual, instructions};
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
@@ -16,7 +16,7 @@ pub struct Rows<F: Kernel<K>, const K: usize> {
 
 impl<F: Kernel<K>, const K: usize> Rows<F, K> {
     pub fn boxed(rows: Vec<F::Row>) -> Box<dyn Likelihood> {
-        Box::new(Self { rows, arch: Arch::new() })
+        Box::new(Self { rows, arch: instructions() })
     }
 
     fn map(&self, eta: &[f64], local: impl Fn(F::Row, [f64; K]) -> Local<f64, K> + Sync) -> Terms {

@@ -1,0 +1,162 @@
+"""Files that are not text: Excel workbooks, Parquet and R data."""
+
+import bz2
+import csv
+import gzip
+import io
+import lzma
+import re
+import warnings
+import zipfile
+import zlib
+from datetime import date, time
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pysvy._errors import InputError, listing
+from pysvy._limits import FILE_BYTES, check_size
+from pysvy.io.text import Document
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_R_START = re.compile(rb"RD[XA][23]\n|X\n\0\0\0[\2\3]|A\n[23]\n\d{5,6}\n")
+
+
+def read_binary(raw: bytes, name: str) -> dict[str, Document | pl.DataFrame] | None:
+    """Each sheet or data frame by its name, or None if the file is none of these kinds."""
+    if raw.startswith(b"PAR1"):
+        return {"": _parquet(raw, name)}
+    if raw.startswith(_OLD_EXCEL) or _is_workbook(raw, name):
+        return _sheets(raw, name)
+    opener = next(
+        (module for start, module in _COMPRESSIONS.items() if raw.startswith(start)), None
+    )
+    try:
+        stream = opener.open(io.BytesIO(raw)) if opener else io.BytesIO(raw)
+        if not _R_START.match(start := stream.read(20)):
+            return None
+        content = start + stream.read(FILE_BYTES)
+    except (OSError, EOFError, ValueError, lzma.LZMAError, zlib.error):
+        raise InputError(f"Cannot unzip {name}. It may be truncated: copy it again.") from None
+    check_size(len(content), f"{name}, unzipped,")
+    return _r_frames(content, name)
+
+
+def _parquet(raw: bytes, name: str) -> pl.DataFrame:
+    try:
+        lazy = pl.scan_parquet(io.BytesIO(raw))
+        # Parquet packs repeats so tightly that its own size says nothing.
+        check_size(
+            8 * lazy.select(pl.len()).collect().item() * len(lazy.collect_schema()),
+            f"{name}, unpacked,",
+        )
+        return lazy.collect()
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+        raise InputError(f"{name} is a damaged Parquet file. Copy it again.") from None
+
+
+def _is_workbook(raw: bytes, name: str) -> bool:
+    if not raw.startswith(b"PK\x03\x04"):
+        return False
+    try:
+        members = zipfile.ZipFile(io.BytesIO(raw)).infolist()
+    except zipfile.BadZipFile:
+        return False
+    found = any(m.filename.startswith("xl/") or m.filename == "content.xml" for m in members)
+    if found:
+        check_size(sum(member.file_size for member in members), f"{name}, unzipped,")
+    return found
+
+
+def _sheets(raw: bytes, name: str) -> dict[str, Document | pl.DataFrame]:
+    """As text, so that titles, stray spaces and numbers typed as text are read as in a CSV file."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    found: dict[str, Document | pl.DataFrame] = {}
+    try:
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        for sheet in workbook.sheet_names:
+            rows, text = (
+                workbook.get_sheet_by_name(sheet).to_python(skip_empty_area=False),
+                io.StringIO(),
+            )
+            csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
+                map(_cell, row) for row in rows
+            )
+            if text.getvalue().strip():
+                found[sheet] = Document(f"{name} (sheet {sheet})", text.getvalue(), "\t")
+    except CalamineError as error:
+        raise InputError(
+            f"Cannot read the workbook {name} ({error}). Remove any password, or save it again."
+        ) from None
+    if not found:
+        raise InputError(f"Every sheet of {name} is empty. Save it again.")
+    return found
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        # A fourth decimal shows that the point in 1.234 does not separate thousands.
+        return (
+            f"{value:.0f}"
+            if value % 1 == 0 and abs(value) < 1e15
+            else re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value))
+        )
+    return value.isoformat() if isinstance(value, date | time) else str(value)
+
+
+def _r_frames(content: bytes, name: str) -> dict[str, Document | pl.DataFrame]:
+    import pandas as pd
+    from rdata import conversion, parser
+
+    def moments(unit: str, values: Any) -> Any:
+        return pd.to_datetime(np.ma.filled(np.ma.asarray(values, float), np.nan), unit=unit)
+
+    classes = {
+        **conversion.DEFAULT_CLASS_MAP,
+        "Date": lambda days, _: pd.array(moments("D", days).date, dtype=object),
+        "POSIXct": lambda seconds, _: moments("s", seconds),
+    }
+    try:
+        # rdata warns of each class that it reads as its base type, such as a tibble.
+        with warnings.catch_warnings(action="ignore"):
+            objects = conversion.convert(
+                parser.parse_data(content), classes, default_encoding="utf-8"
+            )
+    except Exception as error:
+        raise InputError(
+            f"Cannot read the R file {name} ({type(error).__name__}). In R, save the table alone: "
+            "saveRDS(as.data.frame(table), file)."
+        ) from None
+
+    def frames(value: Any, label: str) -> dict[str, Document | pl.DataFrame]:
+        if isinstance(value, pd.DataFrame):
+            return {label: from_pandas(value, name)}
+        inner = value.items() if isinstance(value, dict) else ()
+        return {
+            k: v
+            for key, item in inner
+            for k, v in frames(item, f"{label}${key}".lstrip("$")).items()
+        }
+
+    if not (found := frames(objects, "")):
+        raise InputError(f"{name} holds no data frame. In R, convert it with as.data.frame().")
+    return found
+
+
+def from_pandas(frame: Any, name: str) -> pl.DataFrame:
+    """Convert column by column, which does not need pyarrow."""
+    names = [str(column) for column in frame.columns]
+    repeated = {column for column in names if names.count(column) > 1}
+    if repeated:
+        raise InputError(f"{name} has several columns called {listing(repeated)}. Rename them.")
+    columns = []
+    for column, (_, series) in zip(names, frame.items(), strict=True):
+        if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf":
+            columns.append(pl.Series(column, series.to_numpy(), nan_to_null=True))
+        else:
+            values = series.astype(object).where(series.notna(), None).tolist()
+            columns.append(pl.Series(column, values, strict=False))
+    return pl.DataFrame(columns)

@@ -1,0 +1,124 @@
+"""Smooths, random intercepts and catchability, against R and against the truth."""
+
+import subprocess
+
+import numpy as np
+import polars as pl
+import pytest
+from polars import col
+
+import pysvy as sv
+
+PLAIN = {"spatial": False}
+
+
+@pytest.fixture(scope="module")
+def counts():
+    generator = np.random.default_rng(1)
+    depth, boat = generator.uniform(20, 200, 800), generator.integers(0, 12, 800)
+    effort = generator.normal(0, 0.3, 800)
+    mean = np.exp(1 + np.sin(depth / 30) + generator.normal(0, 0.4, 12)[boat] + effort)
+    fish = generator.negative_binomial(3, 3 / (3 + mean))
+    return pl.DataFrame({"fish": fish, "depth": depth, "boat": boat, "effort": effort})
+
+
+@pytest.fixture
+def in_r(rscript, counts, tmp_path):
+    def run(code):
+        counts.write_csv(tmp_path / "d.csv")
+        script = (
+            f"d <- read.csv('d.csv'); d$boat <- factor(d$boat); cat(sprintf('%.12g', {{{code}}}))"
+        )
+        done = subprocess.run(
+            [rscript, "-e", script], cwd=tmp_path, capture_output=True, check=True
+        )
+        return np.array(done.stdout.split(), dtype=float)
+
+    return run
+
+
+def test_random_intercepts_equal_glmmtmbs(counts, in_r):
+    fit = sv.fit_spatial(
+        "fish ~ log(depth) + (1 | boat)", counts, family="nbinom2", offset="effort", **PLAIN
+    )
+    theirs = in_r(
+        "m <- glmmTMB::glmmTMB(fish ~ log(depth) + (1 | boat), d, glmmTMB::nbinom2, offset = "
+        "effort);"
+        "c(logLik(m), m$fit$par[1:2], exp(m$fit$par[4:3]), sqrt(diag(vcov(m)$cond)))"
+    )
+    assert fit.log_likelihood == pytest.approx(theirs[0], abs=1e-5)
+    assert fit.parameters["estimate"].to_numpy() == pytest.approx(theirs[1:5], rel=1e-3)
+    assert fit.parameters["se"][:2].to_numpy() == pytest.approx(theirs[5:], rel=1e-3)
+
+
+def test_a_smooth_follows_mgcvs(counts, in_r):
+    fit = sv.fit_spatial(
+        "fish ~ s(depth) + (1 | boat)", counts, family="nbinom2", offset="effort", **PLAIN
+    )
+    logs, errors = in_r(
+        "library(mgcv); m <- gam(fish ~ s(depth, bs = 'ps') + s(boat, bs = 're'), nb(), d,"
+        "offset = effort, method = 'ML'); unlist(predict(m, se.fit = TRUE, unconditional = TRUE))"
+    ).reshape(2, -1)
+    ours = fit.predict()
+    assert abs((ours["estimate"].log().to_numpy() - logs) / errors).max() < 0.1
+    assert ours["log_se"].to_numpy() == pytest.approx(errors, rel=0.05)
+    curve = fit.effects(seed=1).filter(covariate="depth")
+    assert np.std(curve["estimate"].log().to_numpy() - np.sin(curve["value"].to_numpy() / 30)) < 0.1
+    assert fit.plot(show="effects", seed=1).to_dict()
+
+
+@pytest.mark.filterwarnings("ignore:Failed check, range")
+def test_catchability_moves_the_samples_but_not_the_index(survey, mesh):
+    boat = (
+        np.random.default_rng(1).random(survey.samples.height)
+        < (survey.samples["year"].to_numpy() - 2010) / 5
+    )
+    samples = survey.samples.with_columns(boat=np.where(boat, "new", "first"))
+    options = {"mesh": mesh, "time": "year", "catchability": "boat"}
+    formula = "density ~ 0 + C(year) + s(log_depth)"
+    before = sv.fit_spatial(formula, samples, **options)
+    after = sv.fit_spatial(
+        formula, samples.with_columns(col("density") * (1 + 2 * boat)), **options
+    )
+    one, other = (
+        fit.index(survey.grid, area="area_km2").table["estimate"].to_numpy()
+        for fit in (before, after)
+    )
+    assert other == pytest.approx(one, rel=1e-3)
+    ratios = [fit.effects(seed=1).filter(covariate="boat")["estimate"] for fit in (before, after)]
+    assert ratios[1][1] / ratios[1][0] == pytest.approx(3 * ratios[0][1] / ratios[0][0], rel=1e-3)
+
+
+def test_random_intercepts_enter_predictions_only_from_the_grid(survey, mesh):
+    samples = survey.samples.with_columns(
+        col("density") * (1 + 4 * (col("stratum") == survey.strata["stratum"][1]))
+    )
+    fit = sv.fit_spatial(
+        "density ~ s(log_depth, k=4) + (1 | stratum) + (1 | year)",
+        samples,
+        mesh=mesh,
+        time="year",
+        spatiotemporal="off",
+        family="tweedie",
+    )
+    with_them, without = (fit.predict(grid) for grid in (survey.grid, survey.grid.drop("stratum")))
+    ratios = with_them.with_columns(ratio=col("estimate") / without["estimate"])
+    assert ratios.group_by("stratum").agg(col("ratio").std())["ratio"].max() < 1e-9
+    assert ratios["ratio"].max() > 2 * ratios["ratio"].min()
+    assert fit.index(survey.grid, area=1).table["estimate"].n_unique() == 4
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("fish ~ s(depth, boat)", "takes one number"),
+        ("fish ~ s(depth, k=2)", "from 4 to 50"),
+        ("fish ~ s(depth):boat", "stand alone"),
+        ("fish ~ (depth | boat)", "stand alone"),
+        ("fish ~ (1 | baot)", "Did you mean 'boat'"),
+        ("fish ~ s(depth) + s(depth)", "twice"),
+    ],
+)
+def test_terms_that_cannot_be_fitted(counts, formula, message):
+    with pytest.raises(sv.InputError, match=message):
+        sv.fit_spatial(formula, counts, family="poisson", **PLAIN)

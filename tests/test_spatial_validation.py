@@ -1,0 +1,95 @@
+"""Residuals, simulation, cross-validation and comparison."""
+
+import numpy as np
+import polars as pl
+import pytest
+from polars import col
+from scipy import stats
+
+import pysvy as sv
+from pysvy import _core
+from pysvy._runtime import runner
+from pysvy.spatial.distributions import distribution
+from pysvy.spatial.families import FAMILIES
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_each_distribution_is_the_likelihoods_own(name):
+    generator, family = np.random.default_rng(1), FAMILIES[name]
+    eta, values = (
+        generator.normal(0.5, 1, (len(family.parts), 5000)),
+        np.array([0.4, -0.3])[: len(family.dispersion)],
+    )
+    law = distribution(name, eta, values)
+    y = law.draw(generator).astype(float)
+    constant, rows = _core.Likelihood(name, y).terms(runner(1), eta.ravel(), list(values))
+    loss = constant + rows[:, 0].sum()
+    assert law.log_density(y).sum() == pytest.approx(-loss, rel=1e-8)
+    lower, upper = law.steps(y)
+    assert stats.kstest(generator.uniform(lower, np.maximum(lower, upper)), "uniform").pvalue > 0.01
+    assert np.mean(y / np.exp(family.log_mean(eta)[0])) == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.filterwarnings("ignore:Failed check")
+def test_residuals_are_calibrated_when_the_model_is_true(fit, mesh):
+    residuals = []
+    for samples in fit.simulate(5, new_fields=True, seed=1).partition_by("replicate"):
+        again = sv.fit_spatial("density ~ 0 + C(year) + log_depth", samples, mesh=mesh, time="year")
+        residuals += again.residuals(seed=samples["replicate"][0])["residual"].to_list()
+    assert stats.kstest(residuals, "norm").pvalue > 0.05
+    assert np.std(residuals) == pytest.approx(1, abs=0.03)
+    for show in ("qq", "residuals"):
+        assert fit.plot(show=show, seed=1).to_dict()
+
+
+def test_simulation_keeps_or_redraws_the_fields(fit):
+    def likeness(new_fields):
+        copies = fit.simulate(30, new_fields=new_fields, seed=1)
+        assert copies["simulated"].all()
+        means = np.log1p(copies["density"].to_numpy()).reshape(30, -1).mean(axis=0)
+        return stats.spearmanr(means, fit.predict(se=False)["estimate"]).statistic
+
+    assert likeness(False) > 0.9 > 0.75 > likeness(True)
+
+
+def test_leaving_one_out_honours_the_offset():
+    effort = np.linspace(0.5, 4, 12)
+    fish = np.random.default_rng(1).poisson(6 * effort)
+    samples = pl.DataFrame({"fish": fish, "log_effort": np.log(effort)})
+    fit = sv.fit_spatial("fish ~ 1", samples, spatial=False, family="poisson", offset="log_effort")
+    scores = fit.cross_validate(12, seed=1)
+    means = effort * (fish.sum() - fish) / (effort.sum() - effort)
+    assert scores.table["estimate"].to_numpy() == pytest.approx(means, rel=1e-3)
+    assert scores.log_score == pytest.approx(stats.poisson.logpmf(fish, means).mean(), rel=1e-4)
+    assert scores.plot().to_dict()
+
+
+def test_blocks_are_harder_and_fields_help(survey, fit):
+    blocks = fit.cross_validate(4, block_km=110, seed=1)
+    squares = survey.samples.select(
+        (col("x", "y") - col("x", "y").min()) // 110, blocks.table["fold"]
+    )
+    assert squares.unique().height == squares.select("x", "y").unique().height
+    plain = sv.fit_spatial(
+        "density ~ 0 + C(year) + log_depth",
+        survey.samples,
+        time="year",
+        spatial=False,
+        spatiotemporal="off",
+    )
+    table = sv.compare_fits({"plain": plain, "fields": fit}, folds=4, seed=1)
+    assert table["model"].to_list() == ["fields", "plain"]
+    assert table["delta_score"][1] < -3 * table["delta_se"][1]
+    assert blocks.log_score < table["log_score"][0]
+    with pytest.raises(sv.InputError, match="different responses"):
+        sv.compare_fits(
+            {"a": fit, "b": sv.fit_spatial("density ~ 1", survey.samples[1:], spatial=False)}
+        )
+
+
+def test_a_failed_fold_is_counted():
+    samples = pl.DataFrame({"fish": [3, 1, 4, 1, 5, 9, 2, 6], "boat": list("aaaaaaab")})
+    fit = sv.fit_spatial("fish ~ boat", samples, spatial=False, family="poisson")
+    with pytest.warns(sv.SurveyWarning, match="1 of 4 folds"):
+        scores = fit.cross_validate(4, seed=1)
+    assert (scores.failed, scores.table.height) == (1, 6)
