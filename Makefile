@@ -1,4 +1,4 @@
-# `make demo` and `make test` each set up .venv and build pysvy in release mode first.
+# Each target first sets up .venv and builds pysvy in release mode.
 
 PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11; do \
 	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
@@ -8,7 +8,7 @@ export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(VIRTUAL_ENV)/bin/python
 
 RUST := Cargo.toml Cargo.lock $(shell find rust data -type f)
-NOTEBOOKS ?= $(wildcard notebooks/*/*.ipynb)
+NOTEBOOKS ?= $(wildcard notebooks/*.ipynb notebooks/*/*.ipynb)
 # Progress bars come and go with the speed of the computer, so saved notebooks have none.
 QUIET := TQDM_DISABLE=1
 
@@ -25,7 +25,7 @@ bench: .venv/built
 	$(QUIET) $(BIN)/python benchmarks/run.py $(CONTESTS)
 
 test: .venv/built
-	cargo test --release --locked -p pysvy-core
+	cargo test --release --locked --workspace
 	$(QUIET) $(BIN)/pytest --nbval --nbval-current-env tests notebooks
 
 lint: .venv/built
@@ -39,6 +39,10 @@ lint: .venv/built
 notebooks: .venv/built
 	$(QUIET) $(BIN)/jupyter nbconvert --to notebook --inplace --execute \
 		--ExecutePreprocessor.record_timing=False $(NOTEBOOKS)
+
+site: .venv/built
+	@$(BIN)/pip install --quiet "mkdocs<2" mkdocs-material mkdocstrings-python
+	$(BIN)/mkdocs build
 
 tools:
 	@$(or $(PYTHON),false) -c 'import venv, ensurepip' 2>/dev/null || { echo "pysvy needs Python 3.11 or later with venv: install it from https://www.python.org/downloads/ (Debian: apt install python3-venv)."; exit 1; }

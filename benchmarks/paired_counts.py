@@ -3,7 +3,6 @@
 python benchmarks/paired_counts.py jags | coverage | size
 """
 
-import resource
 import sys
 import time
 import warnings
@@ -11,8 +10,8 @@ import warnings
 import jags
 import numpy as np
 import polars as pl
-from measuring import peak_gb
 from arviz_stats.base import array_stats
+from measuring import peak_gb
 
 import pysvy as sv
 from pysvy.paired import PairedFit

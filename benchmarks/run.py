@@ -32,7 +32,9 @@ def run_here(name: str, side: str, threads: str, folder: str) -> None:
 
 
 def run_apart(contest: Contest, side: str, threads: int, folder: str) -> Run:
-    limits = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "POLARS_MAX_THREADS"), str(threads))
+    limits = dict.fromkeys(
+        ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "POLARS_MAX_THREADS"), str(threads)
+    )
     command = [sys.executable, __file__, "--side", contest.name, side, str(threads), folder]
     subprocess.run(command, env=os.environ | limits, check=True)
     return pickle.loads(Path(folder, "run").read_bytes())
@@ -54,11 +56,15 @@ def main() -> None:
     chosen = [c for name, c in CONTESTS.items() if name.startswith(tuple(options.names or [""]))]
     if not chosen:
         parser.error(f"there is no such contest among {', '.join(CONTESTS)}")
-    print("| Work | Threads | pysvy | Peer | Peer's time / ours | Target |\n|---|---|---|---|---|---|")
+    print(
+        "| Work | Threads | pysvy | Peer | Peer's time / ours | Target |\n|---|---|---|---|---|---|"
+    )
     with tempfile.TemporaryDirectory() as folder:
         for contest in chosen:
             if missing := contest.missing():
-                print(f"| {contest.name} | | | Skipped: {missing} is not installed | | |", flush=True)
+                print(
+                    f"| {contest.name} | | | Skipped: {missing} is not installed | | |", flush=True
+                )
                 continue
             for threads in options.threads:
                 pairs = [
@@ -67,8 +73,17 @@ def main() -> None:
                 ]
                 for ours, theirs in pairs:
                     contest.check(ours.answer, theirs.answer)
-                (our_time, ours), (their_time, theirs) = (described(list(runs)) for runs in zip(*pairs, strict=True))
-                cells = contest.name, threads, ours, f"{contest.peer}: {theirs}", f"{their_time / our_time:.3g}", f"{contest.target:g}"
+                (our_time, ours), (their_time, theirs) = (
+                    described(list(runs)) for runs in zip(*pairs, strict=True)
+                )
+                cells = (
+                    contest.name,
+                    threads,
+                    ours,
+                    f"{contest.peer}: {theirs}",
+                    f"{their_time / our_time:.3g}",
+                    f"{contest.target:g}",
+                )
                 print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 

@@ -3,7 +3,6 @@
 python benchmarks/spatial_reference.py tests/reference/spatial
 """
 
-import resource
 import sys
 import time
 from pathlib import Path

@@ -4,7 +4,6 @@ python benchmarks/vertical_pollock.py fit KNOTS DRAWS
 python benchmarks/vertical_pollock.py sensitivities AUTHORS_CSV
 """
 
-import resource
 import sys
 import time
 import warnings

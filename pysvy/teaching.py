@@ -1,12 +1,12 @@
 """Helpers for the notebooks."""
 
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-__all__ = ["check_answer", "sliders", "static_charts"]
+__all__ = ["check_answer", "matrix_patterns", "sliders", "static_charts"]
 
 _SCALE = 1.5
 
@@ -32,6 +32,13 @@ def _as_png(spec: dict[str, Any]) -> Any:
     image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(packed, "png")
     size = {"width": round(1.1 * image.width / _SCALE), "alt": spec.get("description", "Chart")}
     return {"image/png": packed.getvalue()}, {"image/png": size}
+
+
+def matrix_patterns(matrices: Mapping[str, Any]) -> Any:
+    """A chart of where each named array is not zero."""
+    from pysvy.plots.matrices import patterns
+
+    return patterns(matrices)
 
 
 def sliders(draw: Callable[..., Any], **choices: Sequence[float]) -> Any:

@@ -64,7 +64,8 @@ def test_the_readme_example_runs():
 def test_the_portable_fallback_gives_the_same_numbers():
     code = """
 import pysvy as sv
-trawl, counts = sv.simulate.trawl_survey(seed=1, years=2), sv.simulate.paired_survey(seed=1, years=2)
+trawl = sv.simulate.trawl_survey(seed=1, years=2)
+counts = sv.simulate.paired_survey(seed=1, years=2)
 echoes = sv.simulate.echo_survey(seed=1)
 mesh = sv.Mesh.around(trawl.samples, knots=40)
 print(sv.fit_spatial("density ~ 1", trawl.samples, mesh=mesh).log_likelihood)

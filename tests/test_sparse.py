@@ -63,8 +63,12 @@ def test_a_long_chain_does_not_exhaust_the_stack():
 def test_one_analysis_serves_new_values_on_any_number_of_threads():
     matrix = spatial_hessian("rw", knots=150, years=6)
     analysis = _core.Cholesky(POOL, matrix)
-    one = analysis.factor(_core.Runner(1), analysis.values(matrix)).selected_inverse(_core.Runner(1))[2]
-    three = analysis.factor(_core.Runner(3), analysis.values(4 * matrix)).selected_inverse(_core.Runner(3))[2]
+    one = analysis.factor(_core.Runner(1), analysis.values(matrix)).selected_inverse(
+        _core.Runner(1)
+    )[2]
+    three = analysis.factor(_core.Runner(3), analysis.values(4 * matrix)).selected_inverse(
+        _core.Runner(3)
+    )[2]
     np.testing.assert_array_equal(one, 4 * three)
 
 

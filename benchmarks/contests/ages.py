@@ -45,7 +45,9 @@ def _nearest(counts: np.ndarray, other: bool = False) -> np.ndarray:
 
 def _proportions(counts: np.ndarray) -> np.ndarray:
     """The area key. An area with no otoliths takes the whole survey's."""
-    counts = np.where(counts.any(axis=(-2, -1), keepdims=True), counts, counts.sum(axis=-3, keepdims=True))
+    counts = np.where(
+        counts.any(axis=(-2, -1), keepdims=True), counts, counts.sum(axis=-3, keepdims=True)
+    )
     lengths, unaged, key = np.arange(counts.shape[-2]), ~counts.any(axis=-1), _nearest(counts)
     key[unaged & (lengths <= SHORTEST)], key[unaged & (lengths >= LONGEST)] = np.eye(AGES)[[0, -1]]
     return key / key.sum(axis=-1, keepdims=True)
@@ -53,12 +55,18 @@ def _proportions(counts: np.ndarray) -> np.ndarray:
 
 def _bootstrap(key: AgeKey) -> np.ndarray:
     sample, generator = key._sample, np.random.default_rng(1)
-    hauls, catches, otoliths = ({c.name: c.to_numpy() for c in t} for t in (sample.hauls, sample.catches, sample.otoliths))
+    hauls, catches, otoliths = (
+        {c.name: c.to_numpy() for c in t} for t in (sample.hauls, sample.catches, sample.otoliths)
+    )
     names = np.unique(np.concatenate([hauls["area"], otoliths["area"]]))
     area, size = np.searchsorted(names, hauls["area"]), len(hauls["area"])
     lon, lat = np.radians([hauls["lon"], hauls["lat"]])
     globe = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    miles = 3440.07 * np.arccos((globe @ globe.T).clip(-1, 1)) + 1e5 * (area[:, None] != area) + 1e6 * np.eye(size)
+    miles = (
+        3440.07 * np.arccos((globe @ globe.T).clip(-1, 1))
+        + 1e5 * (area[:, None] != area)
+        + 1e6 * np.eye(size)
+    )
 
     weights, drawn = np.zeros((2, COUNT, size))
     for rectangle in np.unique(hauls["rectangle"]):
@@ -71,7 +79,9 @@ def _bootstrap(key: AgeKey) -> np.ndarray:
     amounts = weights[:, row] * catches["per_hour"]
 
     shape = len(names), max(length.max(), otoliths["length"].max()) + 1, AGES
-    place = np.ravel_multi_index((np.searchsorted(names, otoliths["area"]), otoliths["length"], otoliths["age"]), shape)
+    place = np.ravel_multi_index(
+        (np.searchsorted(names, otoliths["area"]), otoliths["length"], otoliths["age"]), shape
+    )
     index, origin = np.zeros((COUNT, AGES)), np.nan_to_num(otoliths["row"], nan=size).astype(int)
     if key.kind == "area":
         seen = np.bincount(place, otoliths["count"], np.prod(shape)).reshape(shape)
@@ -81,9 +91,13 @@ def _bootstrap(key: AgeKey) -> np.ndarray:
         chances = own / totals[:, None]
         chances[lone] = (chances[lone] + near[lone] / near[lone].sum(axis=1, keepdims=True)) / 2
         counts = np.zeros((COUNT, *shape))
-        counts[:, aged] = generator.multinomial(totals.round().astype(int), chances, (COUNT, len(own)))
+        counts[:, aged] = generator.multinomial(
+            totals.round().astype(int), chances, (COUNT, len(own))
+        )
     else:
-        by_haul = sparse.csr_array((otoliths["count"], (origin, place)), shape=(size + 1, np.prod(shape)))
+        by_haul = sparse.csr_array(
+            (otoliths["count"], (origin, place)), shape=(size + 1, np.prod(shape))
+        )
         counts = (np.column_stack([drawn, np.ones(COUNT)]) @ by_haul).reshape(COUNT, *shape)
         own = np.zeros((size + 1, shape[1] + 1, AGES))
         np.add.at(own, (origin, otoliths["length"], otoliths["age"]), otoliths["count"])
@@ -96,14 +110,23 @@ def _bootstrap(key: AgeKey) -> np.ndarray:
 
         has = own[row, length].any(axis=1)
         settle(has, own[row, length][has])
-        lending = np.where(own[:size, length].any(axis=2).T & (miles[row] <= 60) & ~has[:, None], miles[row], np.inf)
+        lending = np.where(
+            own[:size, length].any(axis=2).T & (miles[row] <= 60) & ~has[:, None],
+            miles[row],
+            np.inf,
+        )
         for donor in np.argsort(lending, axis=1).T[: np.isfinite(lending).sum(axis=1).max()]:
             within = np.isfinite(lending[np.arange(len(row)), donor])
             settle(within, own[donor, length][within], drawn[:, donor[within]] > 0)
         beside = own[row, length - 1] + own[row, length + 1]
         settle(beside.any(axis=1), beside[beside.any(axis=1)])
-    cells = sparse.csr_array((np.ones(len(row)), (np.arange(len(row)), area[row] * shape[1] + length)), shape=(len(row), shape[0] * shape[1]))
-    return index + np.einsum("rc,rca->ra", amounts @ cells, _proportions(counts).reshape(COUNT, -1, AGES))
+    cells = sparse.csr_array(
+        (np.ones(len(row)), (np.arange(len(row)), area[row] * shape[1] + length)),
+        shape=(len(row), shape[0] * shape[1]),
+    )
+    return index + np.einsum(
+        "rc,rca->ra", amounts @ cells, _proportions(counts).reshape(COUNT, -1, AGES)
+    )
 
 
 def numpy(kind: str, threads: int, folder: Path) -> Run:
@@ -117,6 +140,14 @@ def check(one: np.ndarray, other: np.ndarray) -> None:
 
 
 CONTESTS = [
-    Contest(f"ages-{kind}", "NumPy", 20, partial(ours, kind), partial(numpy, kind), check, partial(missing_data, "north_sea_ibts"))
+    Contest(
+        f"ages-{kind}",
+        "NumPy",
+        20,
+        partial(ours, kind),
+        partial(numpy, kind),
+        check,
+        partial(missing_data, "north_sea_ibts"),
+    )
     for kind in ("area", "haul")
 ]

@@ -19,7 +19,7 @@ SHAPES = {
     "iid-5k": ("iid", 200, 12, 2),
     "rw-8k": ("rw", 300, 12, 2),
     "vertical-30k": ("rw", 580, 12, 4),
-    "iid-300k": ("iid", 5000, 29, 2),
+    "iid-300k": ("iid", 37_500, 3, 2),
 }
 REPEATS = 5
 
@@ -42,11 +42,16 @@ def factor(name: str, threads: int, folder: Path) -> Run:
 
 
 def cholmod(name: str, threads: int, folder: Path) -> Run:
-    lower, source = sparse.tril(_matrix(name, folder), format="csc"), Path(__file__).with_name("cholmod.c")
+    lower, source = (
+        sparse.tril(_matrix(name, folder), format="csc"),
+        Path(__file__).with_name("cholmod.c"),
+    )
     indices = np.concatenate([[lower.shape[0], lower.nnz], lower.indptr, lower.indices])
     (folder / "matrix").write_bytes(indices.astype(np.int32).tobytes() + lower.data.tobytes())
     subprocess.run(["cc", "-O2", source, "-o", folder / "cholmod", "-lcholmod", "-lm"], check=True)
-    process = subprocess.Popen([folder / "cholmod", folder / "matrix", str(REPEATS)], stdout=subprocess.PIPE)
+    process = subprocess.Popen(
+        [folder / "cholmod", folder / "matrix", str(REPEATS)], stdout=subprocess.PIPE
+    )
     gb = wait_for([process])
     seconds, log_determinant, flops = map(float, process.stdout.read().split())
     return Run(seconds, log_determinant, gb, f"{flops / seconds / 1e9:.0f} GFLOP/s")
@@ -77,7 +82,28 @@ def _missing() -> str | None:
 
 _same = partial(np.testing.assert_allclose, rtol=1e-8)
 CONTESTS = [
-    *(Contest(f"cholesky-{name}", "CHOLMOD", 1, partial(factor, name), partial(cholmod, name), _same, _missing) for name in SHAPES),
-    *(Contest(f"inverse-{name}", "our factor", 0.4, partial(inverse, name), partial(own_factor, name), _same) for name in SHAPES),
+    *(
+        Contest(
+            f"cholesky-{name}",
+            "CHOLMOD",
+            1,
+            partial(factor, name),
+            partial(cholmod, name),
+            _same,
+            _missing,
+        )
+        for name in SHAPES
+    ),
+    *(
+        Contest(
+            f"inverse-{name}",
+            "our factor",
+            0.4,
+            partial(inverse, name),
+            partial(own_factor, name),
+            _same,
+        )
+        for name in SHAPES
+    ),
     Contest("dense-product", "the same", 1, dense_product, dense_product, _same),
 ]

@@ -21,7 +21,9 @@ def _inputs() -> tuple[np.ndarray, np.ndarray]:
 def ours(threads: int, folder: Path) -> Run:
     (y, eta), pool = _inputs(), _core.Runner(threads)
     likelihood = _core.Likelihood("poisson_link_gamma", y)
-    seconds, (constant, rows) = timed(lambda: likelihood.terms(pool, eta.ravel(), [np.log(SHAPE)]), 15)
+    seconds, (constant, rows) = timed(
+        lambda: likelihood.terms(pool, eta.ravel(), [np.log(SHAPE)]), 15
+    )
     return Run(seconds, (constant + rows[:, 0].sum(), rows[::100, [1, 2, 3, 4, 6]].T))
 
 

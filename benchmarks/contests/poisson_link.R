@@ -30,6 +30,6 @@ hessian <- optimHess(best$par, fit$fn, fit$gr)
 data$predict <- 1L
 report <- sdreport(model(start, random = "fields"), best$par, hessian, getReportCovariance = FALSE)
 start$epsilon <- rep(0, years)
-tilted <- model(start, random = "fields", intern = FALSE)
+tilted <- model(start, random = "fields")
 index <- tail(c(tilted$gr(tilted$par)), years)
 cat(sprintf("%.15g", c(proc.time()[["elapsed"]] - began, -best$objective, index, report$sd)), file = "answer")

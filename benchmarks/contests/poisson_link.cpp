@@ -57,8 +57,10 @@ Type objective_function<Type>::operator()() {
     vector<Type> covariates = X_grid * vector<Type>(both.tail(X_grid.cols()));
     for (int t = 0; t < years; t++) {
       vector<Type> logs = covariates + A_grid * vector<Type>(product.col(t));
-      log_index(t) = both(t) + log((area * exp(logs)).sum());
-      if (epsilon.size()) loss += epsilon(t) * exp(log_index(t));
+      // The total enters the loss as a plain sum, which keeps the Hessian sparse.
+      Type total = (area * exp(logs + both(t))).sum();
+      if (epsilon.size()) loss += epsilon(t) * total;
+      log_index(t) = log(total);
     }
     ADREPORT(log_index);
   }

@@ -33,14 +33,18 @@ def check(one: tuple, other: tuple) -> None:
 
 def vertical(threads: int, folder: Path) -> Run:
     data, fit = sv.datasets.pollock_layers(), sv.fit_vertical
-    seconds, fitted = timed(lambda: fit(data.trawl, data.acoustic, grid=data.grid, seed=1, threads=threads))
+    seconds, fitted = timed(
+        lambda: fit(data.trawl, data.acoustic, grid=data.grid, seed=1, threads=threads)
+    )
     return scored(seconds, np.log(fitted.index().replicates).reshape(4, -1, 72))
 
 
 def vertical_diagonal(threads: int, folder: Path) -> Run:
     """The same density and gradient, with non-centred fields and no metric but NUTS's own."""
     tables = (Table(table, "pollock") for table in vars(sv.datasets.pollock_layers()).values())
-    layout = Layout(*tables, time="year", area="area_km2", covariates="scale(log(depth))", knots=100)
+    layout = Layout(
+        *tables, time="year", area="area_km2", covariates="scale(log(depth))", knots=100
+    )
     coordinates = Coordinates(layout, Options(True, True, PAPER_RANGES, Priors()))
     state = coordinates.guess()
     metric = coordinates.metric(state)
@@ -56,7 +60,9 @@ def vertical_diagonal(threads: int, folder: Path) -> Run:
     )
     start = coordinates.position(state, 0, metric)
     starts = start + np.random.default_rng(1).normal(0, 0.1, (2, len(start)))
-    work = partial(sample, coordinates.target(metric), starts, Settings(200, 400, 1, 100), "", threads)
+    work = partial(
+        sample, coordinates.target(metric), starts, Settings(200, 400, 1, 100), "", threads
+    )
     seconds, draws = timed(work)
     totals = Sampled(coordinates, draws, 1).totals(layout.sums(layout.categories), False)[1]
     return scored(seconds, np.log(totals).reshape(2, -1, 72))
@@ -80,6 +86,24 @@ def paired_jags(threads: int, folder: Path) -> Run:
 
 
 CONTESTS = [
-    Contest("vertical", "diagonal NUTS", 10, vertical, vertical_diagonal, check, partial(missing_data, "pollock_layers"), 1),
-    Contest("paired", "JAGS", 100, paired, paired_jags, check, lambda: None if shutil.which("jags") else "JAGS", 1),
+    Contest(
+        "vertical",
+        "diagonal NUTS",
+        10,
+        vertical,
+        vertical_diagonal,
+        check,
+        partial(missing_data, "pollock_layers"),
+        1,
+    ),
+    Contest(
+        "paired",
+        "JAGS",
+        100,
+        paired,
+        paired_jags,
+        check,
+        lambda: None if shutil.which("jags") else "JAGS",
+        1,
+    ),
 ]

@@ -29,7 +29,9 @@ def ours(link: str, threads: int, folder: Path) -> Run:
     formula = "density ~ 0 + C(year) + log_depth + I(log_depth**2)"
 
     def work() -> np.ndarray:
-        fit = fit_spatial(formula, hauls, mesh=mesh, time="year", spatiotemporal=link, threads=threads)
+        fit = fit_spatial(
+            formula, hauls, mesh=mesh, time="year", spatiotemporal=link, threads=threads
+        )
         index = fit.index(grid, area="area_km2").table
         return np.r_[fit.log_likelihood, index["estimate"], index["log_se"]]
 
@@ -63,12 +65,16 @@ def check(one: np.ndarray, other: np.ndarray) -> None:
 
 
 def _missing() -> str | None:
-    if not shutil.which("Rscript") or subprocess.call(["Rscript", "-e", "library(TMB)"], stderr=subprocess.DEVNULL):
+    if not shutil.which("Rscript") or subprocess.call(
+        ["Rscript", "-e", "library(TMB)"], stderr=subprocess.DEVNULL
+    ):
         return "TMB"
     return missing_data("pollock_trawl")
 
 
 CONTESTS = [
-    Contest(f"spatial-{link}", "TMB", 10, partial(ours, link), partial(tmb, link), check, _missing, 1)
+    Contest(
+        f"spatial-{link}", "TMB", 10, partial(ours, link), partial(tmb, link), check, _missing, 1
+    )
     for link in ("iid", "rw")
 ]

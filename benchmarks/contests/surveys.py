@@ -17,7 +17,9 @@ def _density() -> np.ndarray:
 
 def ours(threads: int, folder: Path) -> Run:
     density, simulate = _density(), sv.simulate_surveys
-    seconds, study = timed(lambda: simulate(density, mean_q=MEANS, var_q=VARIANCES, seed=1, threads=threads), 3)
+    seconds, study = timed(
+        lambda: simulate(density, mean_q=MEANS, var_q=VARIANCES, seed=1, threads=threads), 3
+    )
     return Run(seconds, study.surveys().select("index", "se").to_numpy().T.reshape(2, -1, 1000))
 
 

@@ -46,8 +46,8 @@ class Table:
     @property
     def simulated(self) -> bool:
         """Tables from `pysvy.simulate` carry a column `simulated`, which results repeat."""
-        flag = self.frame.get_column("simulated", default=None)
-        return flag is not None and flag.dtype == pl.Boolean and bool(flag.any())
+        name = self.find("simulated")
+        return name is not None and self.frame[name].dtype == pl.Boolean and bool(self.frame[name].any())
 
     def where(self, kept: Flags | Integers) -> "Table":
         """Some of the rows. Messages still give their numbers in the whole table."""

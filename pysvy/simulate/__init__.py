@@ -5,6 +5,7 @@ Their tables carry a column `simulated`, so that every summary and chart made fr
 
 from pysvy.simulate.ages import age_survey
 from pysvy.simulate.dead_zone import echo_survey
+from pysvy.simulate.files import survey_files
 from pysvy.simulate.layers import layered_survey
 from pysvy.simulate.paired import paired_survey, paired_validation_survey, reef_fish_survey
 from pysvy.simulate.trawl import trawl_survey
@@ -16,5 +17,6 @@ __all__ = [
     "paired_survey",
     "paired_validation_survey",
     "reef_fish_survey",
+    "survey_files",
     "trawl_survey",
 ]

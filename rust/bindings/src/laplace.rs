@@ -32,20 +32,19 @@ impl Likelihood {
         parameters: Vec<f64>,
         information: bool,
     ) -> PyResult<(f64, NewMatrix<'py>)> {
-        let (py, eta) = (eta.py(), arrays::vector(&eta));
+        let (py, eta) = (eta.py(), eta.as_array());
+        let eta = eta.as_standard_layout();
+        let eta = eta.as_slice().unwrap_or_default();
         let (n, k) = (self.0.rows(), self.0.predictors());
         let (constant, terms) = runner.run(py, |_| {
             ensure!(
                 eta.len() == n * k && parameters.len() == self.0.parameters(),
                 "the inputs do not fit the family"
             );
-            Ok((
-                self.0.constant(&parameters),
-                self.0.terms(
-                    &eta,
-                    &parameters,
-                    if information { Want::Information } else { Want::Exact },
-                ),
+            let want = if information { Want::Information } else { Want::Exact };
+            Ok(rayon::join(
+                || self.0.constant(&parameters),
+                || self.0.terms(eta, &parameters, want),
             ))
         })?;
         Ok((constant, arrays::matrix(py, terms.into_flat(), [n, 1 + k + k * k])?))

@@ -14,6 +14,11 @@ mod sparse;
 mod tables;
 mod vertical;
 
+/// Kernels allocate and free large buffers in every step. The system's allocator hands those back
+/// each time, and the page faults then cost more than some of the arithmetic.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]

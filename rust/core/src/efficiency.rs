@@ -109,10 +109,12 @@ impl<'a> Gear<'a> {
     #[inline(always)]
     fn fish(&mut self, densities: &[f64], n: usize) {
         // Finding the cells first lets the processor fetch many of them at once.
-        let mut cells = [0u32; STATIONS];
+        // A local copy of the generator stays in registers.
+        let (mut cells, mut random) = ([0u32; STATIONS], self.random.clone());
         for cell in &mut cells[..n] {
-            *cell = ((u128::from(self.random.next_u64()) * densities.len() as u128) >> 64) as u32;
+            *cell = ((u128::from(random.next_u64()) * densities.len() as u128) >> 64) as u32;
         }
+        self.random = random;
         for (catch, &cell) in self.catches.iter_mut().zip(&cells[..n]) {
             *catch = densities[cell as usize];
         }
@@ -126,9 +128,11 @@ impl<'a> Gear<'a> {
 
     #[inline(always)]
     fn draw_uniforms(&mut self, span: std::ops::Range<usize>) {
+        let mut random = self.random.clone();
         for uniform in &mut self.uniforms[span] {
-            *uniform = ((self.random.next_u64() >> 11) + 1) as i64 as f64 / (1u64 << 53) as f64;
+            *uniform = 2.0 - f64::from_bits(1f64.to_bits() | random.next_u64() >> 12);
         }
+        self.random = random;
     }
 
     /// Gamma variables of mean 1, by Marsaglia and Tsang's (2000) method. A shape under 1 is raised
@@ -143,9 +147,11 @@ impl<'a> Gear<'a> {
         let (c, scale) = ((9.0 * d).sqrt().recip(), d / self.shape);
         let mut done = 0;
         while done < n {
+            let mut random = self.random.clone();
             for normal in &mut self.efficiencies[done..n] {
-                *normal = self.random.sample(StandardNormal);
+                *normal = random.sample(StandardNormal);
             }
+            self.random = random;
             self.draw_uniforms(done..n);
             for (x, &u) in self.efficiencies[done..n].iter_mut().zip(&self.uniforms[done..n]) {
                 let root = (1.0 + c * *x).max(1e-90);

@@ -1,7 +1,8 @@
 //! The DATRAS key: all the otoliths of an area, pooled by centimetre.
 
 use super::{Otolith, Rules, Source, normalise};
-use crate::resampling::{Generator, pick};
+use crate::resampling::Generator;
+use rand::{Rng, RngExt};
 
 /// Numbers aged by area, length and age. One more area at the end is the whole survey.
 pub(super) struct AreaKey<'a> {
@@ -111,11 +112,21 @@ impl Cell {
         let total: f64 = self.counts.iter().sum();
         let draws = (total.round() - f64::from(rescaled)).max(1.0);
         let counts = match &self.stand_ins {
-            Some(near) if pick(&[1.0, 1.0], generator) == 1 => near,
+            Some(near) if generator.random() => near,
             _ => &self.counts,
         };
-        for _ in 0..draws as usize {
-            key.add(self.area, self.length, pick(counts, generator), total / draws);
+        // Each age takes a binomial share of the draws that are left. Most cells hold one age.
+        let (mut left, mut rest) = (draws as u32, counts.iter().sum::<f64>());
+        for (age, &count) in counts.iter().enumerate().filter(|(_, count)| **count > 0.0) {
+            let taken = match count / rest {
+                share if share > 1.0 - 1e-12 => left,
+                share => {
+                    let limit = (share * f64::from(u32::MAX)) as u32;
+                    (0..left).map(|_| u32::from(generator.next_u32() < limit)).sum()
+                }
+            };
+            key.add(self.area, self.length, age, f64::from(taken) * total / draws);
+            (left, rest) = (left - taken, rest - count);
         }
     }
 }

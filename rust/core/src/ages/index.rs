@@ -76,41 +76,24 @@ impl Estimator {
         if key.is_empty() { self.pooled(&vec![1; self.hauls()]) } else { key }
     }
 
-    fn visit(
-        &self,
-        key: &AreaKey,
-        drawn: &[u32],
-        wanted: impl Fn(&Catch) -> bool,
-        mut visit: impl FnMut(&Catch, &[f64], Source),
-    ) {
-        let mut pooled = vec![0.0; self.ages()];
-        for (i, catch) in self.sample.catches.iter().enumerate().filter(|(_, catch)| wanted(catch))
-        {
-            if let Some((own, source)) =
-                self.haul_key.as_ref().and_then(|k| k.proportions(i, drawn))
-            {
-                visit(catch, own, source);
-            } else {
-                let source =
-                    key.proportions(self.sample.hauls[catch.haul].area, catch.length, &mut pooled);
-                visit(catch, &pooled, source);
-            }
-        }
+    /// The haul key's proportions for a catch, if it has any.
+    fn own(&self, catch: usize, drawn: &[u32]) -> Option<(&[f64], Source)> {
+        self.haul_key.as_ref()?.proportions(catch, drawn)
     }
 
     /// Each catch's proportions at age, one after another, and where they came from.
     pub fn key(&self) -> (Vec<f64>, Vec<Source>) {
-        let (mut proportions, mut sources) = (Vec::new(), Vec::new());
-        let all = vec![1; self.hauls()];
-        self.visit(
-            &self.pooled(&all),
-            &all,
-            |_| true,
-            |_, row, source| {
-                proportions.extend_from_slice(row);
-                sources.push(source);
-            },
-        );
+        let (Sample { hauls, catches, .. }, all) = (&self.sample, vec![1; self.hauls()]);
+        let (key, mut proportions) = (self.pooled(&all), vec![0.0; catches.len() * self.ages()]);
+        let rows = proportions.chunks_mut(self.ages()).zip(catches).enumerate();
+        let sources = rows.map(|(i, (row, catch))| match self.own(i, &all) {
+            Some((own, source)) => {
+                row.copy_from_slice(own);
+                source
+            }
+            None => key.proportions(hauls[catch.haul].area, catch.length, row),
+        });
+        let sources = sources.collect();
         (proportions, sources)
     }
 
@@ -131,15 +114,29 @@ impl Estimator {
             key
         };
         let mut index = vec![0.0; self.ages()];
-        self.visit(
-            &key,
-            &drawn,
-            |catch| weights[catch.haul] != 0.0,
-            |catch, row, _| {
-                let amount = weights[catch.haul] * catch.per_hour;
-                index.iter_mut().zip(row).for_each(|(sum, share)| *sum += amount * share);
-            },
-        );
+        let mut add = |amount: f64, row: &[f64]| {
+            index.iter_mut().zip(row).for_each(|(sum, share)| *sum += amount * share);
+        };
+        // Catches of one area and length share their row of the area key.
+        let mut pooled = vec![0.0; self.areas * self.lengths];
+        for (i, catch) in self.sample.catches.iter().enumerate() {
+            let amount = weights[catch.haul] * catch.per_hour;
+            if self.haul_key.is_some() && amount == 0.0 {
+                continue;
+            }
+            match self.own(i, &drawn) {
+                Some((own, _)) => add(amount, own),
+                None => {
+                    pooled[self.sample.hauls[catch.haul].area * self.lengths + catch.length] +=
+                        amount
+                }
+            }
+        }
+        let mut row = vec![0.0; self.ages()];
+        for (cell, &amount) in pooled.iter().enumerate().filter(|(_, amount)| **amount != 0.0) {
+            key.proportions(cell / self.lengths, cell % self.lengths, &mut row);
+            add(amount, &row);
+        }
         index
     }
 }

@@ -70,8 +70,18 @@ fn positive_part<P: Positive, T: Real>(log_catch: f64, log_mean: T, shared: [T; 
 }
 
 fn positive_constant<P: Positive, T: Real>(rows: &[f64], parameter: T) -> T {
-    let caught = || rows.iter().filter(|&&row| is_caught(row));
-    P::constant(parameter) * caught().count() as f64 + caught().sum::<f64>()
+    // Eight running sums and no branches, so that the loop compiles to vector instructions.
+    let (mut counts, mut sums) = ([0.0; 8], [0.0; 8]);
+    let mut add = |rows: &[f64]| {
+        for ((count, sum), &row) in counts.iter_mut().zip(&mut sums).zip(rows) {
+            *count += f64::select(is_caught(row), 1.0, 0.0);
+            *sum += f64::select(is_caught(row), row, 0.0);
+        }
+    };
+    let (whole, rest) = rows.as_chunks::<8>();
+    whole.iter().for_each(|rows| add(rows));
+    add(rest);
+    P::constant(parameter) * counts.iter().sum::<f64>() + sums.iter().sum::<f64>()
 }
 
 /// The predictors are the logit of the chance of a catch and the log of the positive mean.

@@ -21,7 +21,9 @@ impl<F: Kernel<K>, const K: usize> Rows<F, K> {
 
     fn map(&self, eta: &[f64], local: impl Fn(F::Row, [f64; K]) -> Local<f64, K> + Sync) -> Terms {
         let (n, stride) = (self.rows.len(), Terms::stride(K));
-        let mut data = vec![0.0; n * stride];
+        // Clearing a large buffer on one thread would take as long as filling it on all.
+        let mut data: Vec<f64> =
+            rayon::iter::repeat_n(0.0, n * stride).with_min_len(TASK * stride).collect();
         let tasks = data.par_chunks_mut(TASK * stride).zip(self.rows.par_chunks(TASK));
         tasks.enumerate().for_each(|(task, (out, rows))| {
             let eta = std::array::from_fn(|k| &eta[k * n + task * TASK..][..rows.len()]);

@@ -13,7 +13,7 @@ use triangular::BlockStructure::{Rectangular, TriangularLower};
 
 /// Where to halve `side`, if an operation of this many multiplications is large enough.
 fn halve(side: usize, multiplications: usize) -> Option<usize> {
-    (side >= 192 && multiplications > 8_000_000).then_some((side / 2).next_multiple_of(24))
+    (side >= 384 && multiplications > 30_000_000).then_some((side / 2).next_multiple_of(24))
 }
 
 /// out -= a b.

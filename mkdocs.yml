@@ -1,0 +1,35 @@
+site_name: pysvy
+strict: true
+use_directory_urls: false
+exclude_docs: "*.py*"
+hooks: [docs/hooks.py]
+theme:
+  name: material
+  font: false
+markdown_extensions: [pymdownx.highlight, pymdownx.superfences]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_source: false
+            separate_signature: true
+            inherited_members: true
+            filters: ["!^_"]
+            docstring_options: { warnings: false }
+nav:
+  - index.md
+  - install.md
+  - The course: notebooks/start_here.html
+  - instructors.md
+  - Methods: [stratified.md, spatial.md, ages.md, vertical.md, paired.md, dead_zone.md, efficiency.md]
+  - data.md
+  - results.md
+  - from_sdmtmb.md
+  - papers.md
+  - validation.md
+  - performance.md
+  - architecture.md
+  - api.md
