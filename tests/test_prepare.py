@@ -78,6 +78,14 @@ def test_a_grid_has_its_polygons_area(geometry, saved):
     assert grid["lat"].is_between(52, 55).all()
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_geojson_file_in_any_encoding(encoding, saved):
+    polygon = {"type": "Polygon", "coordinates": [box(2, 8)]}
+    feature = {"type": "Feature", "properties": {"name": "Rødby"}, "geometry": polygon}
+    path = saved(json.dumps(feature, ensure_ascii=False).encode(encoding), "area.geojson")
+    assert sv.prepare.make_grid(path, cell_km=20).equals(sv.prepare.make_grid(polygon, cell_km=20))
+
+
 def test_holes_and_the_outline_of_stations():
     hole = box(3, 5, 53, 54)
     grid = sv.prepare.make_grid({"type": "Polygon", "coordinates": [box(2, 8), hole]}, cell_km=10)

@@ -47,7 +47,11 @@ class Table:
     def simulated(self) -> bool:
         """Tables from `pysvy.simulate` carry a column `simulated`, which results repeat."""
         name = self.find("simulated")
-        return name is not None and self.frame[name].dtype == pl.Boolean and bool(self.frame[name].any())
+        return (
+            name is not None
+            and self.frame[name].dtype == pl.Boolean
+            and bool(self.frame[name].any())
+        )
 
     def where(self, kept: Flags | Integers) -> "Table":
         """Some of the rows. Messages still give their numbers in the whole table."""

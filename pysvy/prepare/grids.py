@@ -103,7 +103,9 @@ def _polygons(source: Any) -> tuple[Any, str]:
     name = "The GeoJSON" if isinstance(source, Mapping) else str(source)
     raw = None if isinstance(source, Mapping) else read_bytes(source)
     try:
-        source = source if raw is None else json.loads(raw)
+        if raw is not None:
+            # Only the names in it, which are not used, can be in a legacy code page.
+            source = json.loads(raw.decode(json.detect_encoding(raw), errors="replace"))
         shapes = [shape(feature) for feature in source.get("features", [source])]
     except (
         ValueError,
