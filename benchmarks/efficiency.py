@@ -1,4 +1,4 @@
-"""Kotwicki and Ono's study, on maps drawn from the real pollock hauls.
+"""Time and memory of Kotwicki and Ono's study, on maps drawn from the real pollock hauls.
 
 python benchmarks/efficiency.py
 """
@@ -10,7 +10,6 @@ import time
 
 import polars as pl
 from measuring import peak_gb
-from polars import col
 
 import pysvy as sv
 
@@ -46,31 +45,6 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         model.draw(seed=1).select("year", "density").write_parquet(f"{folder}/maps")
         subprocess.run([sys.executable, __file__, f"{folder}/maps"], check=True)
-    rows = []
-    for seed in range(1, 6):
-        table = sv.simulate_surveys(
-            model.draw(seed), mean_q=MEANS, var_q=VARIANCES, seed=seed
-        ).summary
-        usual, high = col("var_q") == 0.2, col("mean_q") > 0.6
-        quoted = {
-            "index error at 0.05": col("index_error").filter(usual, mean_q=0.05).first(),
-            "SE error at 0.1": col("se_error").filter(usual, mean_q=0.1).first(),
-            "index error above 0.6": col("index_error").filter(high).median(),
-            "SE error above 0.6": col("se_error").filter(high).median(),
-            "survey CV at constant q": col("survey_cv")
-            .filter(mean_q=1, var_q=VARIANCES[0])
-            .first(),
-        }
-        rows.append(table.group_by("time").agg(**quoted))
-    for label, table in (
-        ("2010", pl.concat(rows).filter(time=2010)),
-        ("All years", pl.concat(rows)),
-    ):
-        for column in table.drop("time"):
-            print(
-                f"{label}, {column.name}: {column.median():.2f} ({column.min():.2f} to "
-                f"{column.max():.2f})"
-            )
 
 
 if __name__ == "__main__":

@@ -127,7 +127,7 @@ def test_efficiency_and_effects_follow_the_equations(fitted):
     ours, curve = estimates(fitted), fitted.efficiency(seed=1).filter(species="cod")
     expected = 1 / (1 + ours["cod", "bias_ratio"] * curve["nasc"] / ours["cod", "saturation"])
     assert curve["estimate"].to_numpy() == pytest.approx(expected.to_numpy())
-    sun = fitted.marginal_effects(seed=1).filter(component="cod", covariate="sun")
+    sun = fitted.effects(seed=1).filter(component="cod", covariate="sun")
     catch, hidden = (rows["estimate"] for rows in sun.partition_by("quantity"))
     assert hidden[0] < catch[0] < 1 < catch[-1] < hidden[-1]
     for show in ("diagnostics", "effects", "efficiency"):

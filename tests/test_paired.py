@@ -52,14 +52,14 @@ def test_the_structures_are_told_apart(fitted):
 
 def test_curves_and_the_frame_follow_the_coefficients(paired, fitted):
     estimate = dict(fitted.parameters.select("term", "estimate").rows())
-    turbid = fitted.response_curves("video")["estimate"]
+    turbid = fitted.effects("video")["estimate"]
     assert turbid[1] / turbid[0] == pytest.approx(np.exp(estimate["turbid"]), rel=1e-3)
     effect = col("depth") * estimate["depth"] + col("depth") ** 2 * estimate["I(depth ** 2)"]
     means = paired.sites.group_by("year").agg(effect.exp().mean().log()).sort("year")["depth"]
     assert fitted.frame_effect().table["estimate"].log().to_numpy() == pytest.approx(
         means - means.mean(), abs=0.01
     )
-    for show in ("index", "responses", "frame"):
+    for show in ("index", "effects", "frame"):
         assert "simulated" in fitted.plot(show).to_dict()["description"]
 
 

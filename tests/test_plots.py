@@ -33,7 +33,9 @@ def test_an_index_without_time(survey):
 
 @pytest.mark.parametrize("show", ["estimate", "log_se", "encounter"])
 def test_prediction_maps(fit, survey, show):
-    drawing = svg(fit.plot(survey.grid, show=show, times=[2012]))
+    with pytest.raises(sv.InputError, match="grid=grid"):
+        fit.plot(survey.grid)
+    drawing = svg(fit.plot(show, grid=survey.grid, times=[2012]))
     assert marks(drawing, "rect mark") == survey.grid.height
     assert "simulated data" in drawing
 

@@ -61,7 +61,8 @@ def inverse(name: str, threads: int, folder: Path) -> Run:
     """The answer is the trace of the inverse times the matrix, which must be its size."""
     selected = partial(_factored(name, threads, folder)[1].selected_inverse, _core.Runner(threads))
     seconds, (rows, columns, values) = timed(selected, REPEATS)
-    return Run(seconds, (2 - (rows == columns)) * values @ _matrix(name, folder)[rows, columns])
+    entries = _matrix(name, folder)[rows.copy(), columns.copy()]
+    return Run(seconds, (2 - (rows == columns)) * values @ entries)
 
 
 def own_factor(name: str, threads: int, folder: Path) -> Run:

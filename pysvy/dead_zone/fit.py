@@ -12,9 +12,10 @@ from scipy.optimize import approx_fprime
 
 from pysvy._display import Summarised, titled
 from pysvy._errors import InputError, check_choice, check_whole, listing, warn
-from pysvy._runtime import chosen_seed, running
+from pysvy._runtime import chosen_seed
 from pysvy._types import Chart, Floats, TableLike
-from pysvy.dead_zone import heights, prediction, validation
+from pysvy.dead_zone import prediction, validation
+from pysvy.dead_zone.heights import height_choices, maximise
 from pysvy.dead_zone.model import Found, Job, Model, Options, Pairs
 from pysvy.dead_zone.preparation import filter_low_nasc
 from pysvy.dead_zone.verdicts import check_fit
@@ -24,9 +25,6 @@ from pysvy.inference.parameters import parameter_table
 from pysvy.inference.replicates import run_replicates
 from pysvy.io.archive import Saveable, fields_of
 from pysvy.io.table import Table
-
-# The likelihood can have more than one peak, so fits start from several sizes of dead zone.
-_START_SHARES = (0.3, 0.03, 2.0)
 
 
 def fit_dead_zone(
@@ -67,36 +65,12 @@ def fit_dead_zone(
     options = Options(
         pairs.by_species("b", b, "0"), pairs.by_species("c", c, "1"), saturating, covariance
     )
-    fit = fit_model(Model(pairs, options), height_choices(pairs, fishing_height), threads)
+    model, choices = Model(pairs, options), height_choices(pairs, fishing_height)
+    fit = DeadZoneFit(model, *maximise(model, choices, threads), threads)
     for note in fit._short_hauls():
         warn(note)
     fit.check()._warn()
     return fit
-
-
-def height_choices(pairs: Pairs, given: Any) -> list[Sequence[int]]:
-    """For each species, the positions among its edges to choose from."""
-    each = zip(pairs.echoes, pairs.by_species("fishing_height", given, None).values(), strict=True)
-    return [range(len(one.edges)) if height is None else [one.edge(height)] for one, height in each]
-
-
-def fit_model(
-    model: Model, choices: Sequence[Sequence[int]], threads: int | None, hint: Job | None = None
-) -> "DeadZoneFit":
-    model.check_estimable()
-    with running(threads, "Fitting", "fits") as pool:
-
-        def afresh(at: Sequence[int], *more: Job | None) -> Found:
-            starts = [*filter(None, more), *(model.job(at, share) for share in _START_SHARES)]
-            return model.best(pool, starts)
-
-        found = afresh(hint.heights if hint else [own[len(own) // 2] for own in choices], hint)
-        if all(len(own) == 1 for own in choices):
-            return DeadZoneFit(model, model.best(pool, [found.job], hessian=True), None, threads)
-        job = heights.highest(heights.profile(model, pool, found.job, choices)).job
-        tried = heights.profile(model, pool, afresh(job.heights, job).job, choices, whole=True)
-        found = heights.widened(model.best(pool, [heights.highest(tried).job], hessian=True), tried)
-        return DeadZoneFit(model, found, heights.profile_table(model, tried), threads)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -120,7 +94,7 @@ class DeadZoneFit(Saveable, Summarised):
     @property
     def aicc(self) -> float:
         """With the hauls as the sample size. As in the paper, the heights are not counted."""
-        return aicc(self._found, len(self._model.groups))
+        return self._found.aicc(len(self._model.groups))
 
     @property
     def fishing_height(self) -> dict[str, float]:
@@ -190,7 +164,7 @@ class DeadZoneFit(Saveable, Summarised):
         )
         return prediction.corrected(self._model, self._draws(draws, seed), *tables)
 
-    def marginal_effects(self, *, draws: int = 10_000, seed: int | None = None) -> pl.DataFrame:
+    def effects(self, *, draws: int = 10_000, seed: int | None = None) -> pl.DataFrame:
         """Each covariate's effect on the `catch` and on the `dead zone` (Figures 6 and 7).
 
         Effects are relative to a haul with the mean covariates and the mean NASC.
@@ -214,9 +188,9 @@ class DeadZoneFit(Saveable, Summarised):
 
     def cross_validate(
         self,
+        folds: int = 10,
         *,
         against: Iterable["DeadZoneFit"] | None = None,
-        folds: int = 10,
         repeats: int = 100,
         seed: int | None = None,
         executor: Executor | None = None,
@@ -287,7 +261,7 @@ class DeadZoneFit(Saveable, Summarised):
         if show == "profile":
             return dead_zone.profile(self.profile, names, simulated)
         if show == "effects":
-            table = self.marginal_effects(seed=seed).filter(pl.col("component").is_in(names))
+            table = self.effects(seed=seed).filter(pl.col("component").is_in(names))
             return curves.effect_panels(table, "Marginal effects", simulated, by="quantity")
         if show == "efficiency":
             return dead_zone.efficiency(
@@ -327,7 +301,8 @@ class DeadZoneFit(Saveable, Summarised):
         pairs = Pairs(hauls, self._model.pairs.layers)
         model = Model(pairs, replace(self._model.options, covariance=covariance))
         given = {name: self.fishing_height[name] for name in pairs.species}
-        return fit_model(model, height_choices(pairs, given), self._threads)
+        found = maximise(model, height_choices(pairs, given), self._threads)
+        return DeadZoneFit(model, *found, self._threads)
 
     def _short_hauls(self) -> list[str]:
         notes = []
@@ -373,12 +348,3 @@ class DeadZoneFit(Saveable, Summarised):
             *self.check()._lines(),
         ]
         return titled("Dead-zone model", pairs.hauls.simulated), lines, self.parameters
-
-
-def aicc(found: Found, hauls: int) -> float:
-    count = found.job.count
-    return (
-        2 * count * hauls / (hauls - count - 1) - 2 * found.log_likelihood
-        if hauls > count + 1
-        else np.inf
-    )

@@ -1,20 +1,50 @@
-"""Fishing heights by profile likelihood."""
+"""The search for the maximum, with fishing heights by profile likelihood."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 from math import prod
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from pysvy import _core
-from pysvy.dead_zone.model import Found, Job, Model
+from pysvy._runtime import running
+from pysvy.dead_zone.model import Found, Job, Model, Pairs
 
 # The paper's 95% limit: half the 95th percentile of χ² with one degree of freedom.
 LIMIT = 1.92
 # With more combinations than this, one species is searched at a time.
 _WHOLE_GRID = 2000
+# The likelihood can have more than one peak, so fits start from several sizes of dead zone.
+_START_SHARES = (0.3, 0.03, 2.0)
+
+
+def height_choices(pairs: Pairs, given: Any) -> list[Sequence[int]]:
+    """For each species, the positions among its edges to choose from."""
+    each = zip(pairs.echoes, pairs.by_species("fishing_height", given, None).values(), strict=True)
+    return [range(len(one.edges)) if height is None else [one.edge(height)] for one, height in each]
+
+
+def maximise(
+    model: Model, choices: Sequence[Sequence[int]], threads: int | None, hint: Job | None = None
+) -> tuple[Found, pl.DataFrame | None]:
+    """The best fit, and the profile if there were heights to choose from."""
+    model.check_estimable()
+    with running(threads, "Fitting", "fits") as pool:
+
+        def afresh(at: Sequence[int], *more: Job | None) -> Found:
+            starts = [*filter(None, more), *(model.job(at, share) for share in _START_SHARES)]
+            return model.best(pool, starts)
+
+        found = afresh(hint.heights if hint else [own[len(own) // 2] for own in choices], hint)
+        if all(len(own) == 1 for own in choices):
+            return model.best(pool, [found.job], hessian=True), None
+        job = highest(profile(model, pool, found.job, choices)).job
+        tried = profile(model, pool, afresh(job.heights, job).job, choices, whole=True)
+        found = widened(model.best(pool, [highest(tried).job], hessian=True), tried)
+        return found, profile_table(model, tried)
 
 
 def profile(

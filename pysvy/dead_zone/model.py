@@ -58,6 +58,12 @@ class Found:
     gradient: Floats = field(repr=False)
     hessian: Floats = field(repr=False)
 
+    def aicc(self, hauls: int) -> float:
+        count = self.job.count
+        if hauls <= count + 1:
+            return np.inf
+        return 2 * count * hauls / (hauls - count - 1) - 2 * self.log_likelihood
+
 
 @dataclass(frozen=True)
 class _Species:

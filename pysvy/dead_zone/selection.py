@@ -13,7 +13,7 @@ from pysvy._errors import InputError, warn
 from pysvy._runtime import running
 from pysvy._types import Chart, TableLike
 from pysvy.dead_zone import heights
-from pysvy.dead_zone.fit import DeadZoneFit, aicc, fit_model, height_choices
+from pysvy.dead_zone.fit import DeadZoneFit
 from pysvy.dead_zone.model import Found, Job, Model, Options, Pairs
 from pysvy.io.archive import Saveable
 from pysvy.io.table import Table
@@ -66,7 +66,7 @@ def select_model(
     pairs = Pairs(Table.of(hauls, "hauls"), Table.of(layers, "layers"))
     if isinstance(covariates, str) or isinstance(covariances, str):
         raise InputError("covariates and covariances must be lists, such as ['depth'].")
-    names, choices = list(dict.fromkeys(covariates)), height_choices(pairs, fishing_height)
+    names, choices = list(dict.fromkeys(covariates)), heights.height_choices(pairs, fishing_height)
     terms = ["1"]
     for name in names:
         pairs.hauls.numbers(name)
@@ -89,7 +89,7 @@ def select_model(
             m.best(pool, [f.job.holding(_correlations(m))])
             for m, f in zip(models, found, strict=True)
         ]
-    scores = np.array([[aicc(one, len(pairs.ids)) for one in both] for both in (found, apart)])
+    scores = np.array([[one.aicc(len(pairs.ids)) for one in both] for both in (found, apart)])
     winner = int(scores[0].argmin())
     table = pl.DataFrame(
         {
@@ -105,7 +105,7 @@ def select_model(
         }
     )
     model, job = _chosen(models[winner], found[winner].job, terms)
-    best = fit_model(model, choices, threads, job)
+    best = DeadZoneFit(model, *heights.maximise(model, choices, threads, job), threads)
     for note in best._short_hauls():
         warn(note)
     best.check()._warn()
@@ -139,8 +139,8 @@ def _forward(
             jobs.append(replace(found.job, bounds=found.job.bounds.copy()))
             jobs[-1].bounds[j] = -np.inf, np.inf
         trials = model.fit(pool, jobs)
-        scores = [aicc(trial, hauls) for trial in trials]
-        if scores and min(scores) < aicc(found, hauls):
+        scores = [trial.aicc(hauls) for trial in trials]
+        if scores and min(scores) < found.aicc(hauls):
             found = trials[int(np.argmin(scores))]
             left.remove(ready[int(np.argmin(scores))])
             continue

@@ -42,7 +42,7 @@ class PollockMaps(Summarised):
     variograms: pl.DataFrame
     grid: pl.DataFrame
 
-    def draw(self, seed: int | None = None) -> pl.DataFrame:
+    def draw(self, *, seed: int | None = None) -> pl.DataFrame:
         """A simulated map: `year, x, y, density` in kg/km², from one draw of the whole model."""
         return self.fit.draw(self.grid, seed=seed).select("year", "x", "y", "density", "simulated")
 

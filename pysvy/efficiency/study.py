@@ -232,6 +232,6 @@ class SurveyStudy(Saveable, Summarised):
 
     def _summary(self) -> tuple[str, Sequence[str], pl.DataFrame]:
         count, each = self._results.shape[:2]
-        heading = f"{each:,} simulated surveys in each of {count:,} scenarios"
+        heading = f"{each:,} simulated surveys" + f" in each of {count:,} scenarios" * (count > 1)
         shown = [column for column in self.summary if column.count()]
         return heading, ["The map is simulated too."] * self._simulated_map, pl.DataFrame(shown)

@@ -154,7 +154,7 @@ class PairedFit(SampledIndex):
             )
         return Checks(verdicts)
 
-    def p_values(self, seed: int | None = None) -> pl.DataFrame:
+    def p_values(self, *, seed: int | None = None) -> pl.DataFrame:
         """Each gear's Bayesian p-value: how often its counts have a larger χ² than new ones.
 
         Near 1, the counts vary more than the model allows. Near 0, they vary less.
@@ -187,7 +187,7 @@ class PairedFit(SampledIndex):
         table = pl.DataFrame(rows, schema=columns, orient="row")
         return table.with_columns(pl.col("delta_aic") - pl.col("delta_aic").min())
 
-    def response_curves(self, component: str | None = None) -> pl.DataFrame:
+    def effects(self, component: str | None = None) -> pl.DataFrame:
         """How each covariate multiplies `"abundance"`, or a gear's catchability (Figures 3-5).
 
         The others are held at their mean or commonest level, and a curve is 1 at its own. Columns:
@@ -207,15 +207,13 @@ class PairedFit(SampledIndex):
         )
 
     def plot(self, show: str = "index", *, component: str | None = None) -> Chart:
-        """The `"index"`, the `"responses"` of one `component` or all, or the sampling `"frame"`."""
+        """The `"index"`, the `"effects"` of one `component` or all, or the sampling `"frame"`."""
         from pysvy.plots import curves
 
-        check_choice("show", show, ("index", "responses", "frame"))
+        check_choice("show", show, ("index", "effects", "frame"))
         simulated = self._about()[1]
-        if show == "responses":
-            return curves.effect_panels(
-                self.response_curves(component), "Response curves", simulated
-            )
+        if show == "effects":
+            return curves.effect_panels(self.effects(component), "Response curves", simulated)
         if show == "frame":
             return curves.yearly_ranges(effects.frame_covariates(self._posterior), simulated)
         return self.index().plot()

@@ -171,7 +171,7 @@ class SpatialFit(Saveable, Summarised):
         """The density-weighted mean position in km: `time, axis, estimate, se, lower, upper`."""
         return results.centres(*self._on(grid), area)
 
-    def residuals(self, seed: int | None = None) -> pl.DataFrame:
+    def residuals(self, *, seed: int | None = None) -> pl.DataFrame:
         """The samples with a randomised quantile `residual`, standard normal if the model is right.
 
         They use one random draw of the fields, so they differ a little from seed to seed.
@@ -207,7 +207,7 @@ class SpatialFit(Saveable, Summarised):
             response, replicate=np.arange(count).repeat(frame.height), simulated=True
         )
 
-    def effects(self, seed: int | None = None) -> pl.DataFrame:
+    def effects(self, *, seed: int | None = None) -> pl.DataFrame:
         """How each covariate multiplies the expected catch, over both parts of the family.
 
         The others are held at their mean or commonest level, and a curve is 1 at its own. Columns:
@@ -234,9 +234,9 @@ class SpatialFit(Saveable, Summarised):
 
     def plot(
         self,
-        grid: TableLike | None = None,
-        *,
         show: str = "estimate",
+        *,
+        grid: TableLike | None = None,
         times: Iterable[Any] | None = None,
         units: str | None = None,
         seed: int | None = None,
@@ -255,17 +255,19 @@ class SpatialFit(Saveable, Summarised):
                 {"encounter": ("chance", "Chance of a catch")} if len(self._model.terms) > 1 else {}
             ),
         }
+        if not isinstance(show, str):
+            raise InputError("plot takes what to show first. For a map, use .plot(grid=grid).")
         check_choice("show", show, [*maps, "effects", "qq"])
         simulated = self._model.samples.simulated
         if show == "effects":
             return curves.effect_panels(
-                self.effects(seed), "Effects on the expected catch", simulated
+                self.effects(seed=seed), "Effects on the expected catch", simulated
             )
         if show == "qq":
-            return curves.qq(self.residuals(seed)["residual"].to_numpy(), simulated)
+            return curves.qq(self.residuals(seed=seed)["residual"].to_numpy(), simulated)
         name, title = maps[show]
         if show == "residuals":
-            table = self.residuals(seed)
+            table = self.residuals(seed=seed)
         else:
             table = self.predict(grid, se=show == "log_se").with_columns(
                 pl.col(show).alias(name), simulated=simulated

@@ -167,7 +167,7 @@ class VerticalFit(Saveable, Summarised):
                 )
         return pl.concat(frames)
 
-    def predictive_check(self, seed: int | None = None) -> validation.PredictiveCheck:
+    def predictive_check(self, *, seed: int | None = None) -> validation.PredictiveCheck:
         """Set the data beside data simulated from the posterior."""
         return validation.predictive_check(self._sampled("predictive_check"), chosen_seed(seed))
 

@@ -27,6 +27,10 @@ pub struct Estimator {
     lengths: usize,
     cells: Vec<Cell>,
     haul_key: Option<HaulKey>,
+    /// Each haul's catch at age from its own otoliths, which no replicate changes.
+    settled: Vec<Vec<f64>>,
+    /// The other catches.
+    open: Vec<usize>,
 }
 
 impl Estimator {
@@ -50,7 +54,15 @@ impl Estimator {
         );
         let cells = Cell::all(&rules, areas, longest + 1, otoliths);
         let haul_key = (kind == Kind::Haul).then(|| HaulKey::new(&sample, &rules));
-        Ok(Self { sample, rules, areas, lengths: longest + 1, cells, haul_key })
+        let (mut settled, mut open) = (vec![vec![0.0; rules.ages]; hauls.len()], Vec::new());
+        let all = vec![1; hauls.len()];
+        for (i, catch) in catches.iter().enumerate() {
+            match haul_key.as_ref().and_then(|key| key.proportions(i, &all)) {
+                Some((own, Source::Haul)) => add(&mut settled[catch.haul], catch.per_hour, own),
+                _ => open.push(i),
+            }
+        }
+        Ok(Self { sample, rules, areas, lengths: longest + 1, cells, haul_key, settled, open })
     }
 
     pub fn ages(&self) -> usize {
@@ -114,18 +126,17 @@ impl Estimator {
             key
         };
         let mut index = vec![0.0; self.ages()];
-        let mut add = |amount: f64, row: &[f64]| {
-            index.iter_mut().zip(row).for_each(|(sum, share)| *sum += amount * share);
-        };
+        self.settled.iter().zip(&weights).for_each(|(own, &weight)| add(&mut index, weight, own));
         // Catches of one area and length share their row of the area key.
         let mut pooled = vec![0.0; self.areas * self.lengths];
-        for (i, catch) in self.sample.catches.iter().enumerate() {
+        for &i in &self.open {
+            let catch = &self.sample.catches[i];
             let amount = weights[catch.haul] * catch.per_hour;
             if self.haul_key.is_some() && amount == 0.0 {
                 continue;
             }
             match self.own(i, &drawn) {
-                Some((own, _)) => add(amount, own),
+                Some((own, _)) => add(&mut index, amount, own),
                 None => {
                     pooled[self.sample.hauls[catch.haul].area * self.lengths + catch.length] +=
                         amount
@@ -135,8 +146,12 @@ impl Estimator {
         let mut row = vec![0.0; self.ages()];
         for (cell, &amount) in pooled.iter().enumerate().filter(|(_, amount)| **amount != 0.0) {
             key.proportions(cell / self.lengths, cell % self.lengths, &mut row);
-            add(amount, &row);
+            add(&mut index, amount, &row);
         }
         index
     }
+}
+
+fn add(sums: &mut [f64], amount: f64, shares: &[f64]) {
+    sums.iter_mut().zip(shares).for_each(|(sum, share)| *sum += amount * share);
 }

@@ -4,6 +4,7 @@ use super::{Kernel, Likelihood, Local, Terms, Want};
 use crate::real::{Dual, instructions};
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
+use std::mem::MaybeUninit;
 
 /// Rows in one pass of the vectorised loop, and in one thread's task.
 const BATCH: usize = 32;
@@ -21,14 +22,16 @@ impl<F: Kernel<K>, const K: usize> Rows<F, K> {
 
     fn map(&self, eta: &[f64], local: impl Fn(F::Row, [f64; K]) -> Local<f64, K> + Sync) -> Terms {
         let (n, stride) = (self.rows.len(), Terms::stride(K));
-        // Clearing a large buffer on one thread would take as long as filling it on all.
-        let mut data: Vec<f64> =
-            rayon::iter::repeat_n(0.0, n * stride).with_min_len(TASK * stride).collect();
-        let tasks = data.par_chunks_mut(TASK * stride).zip(self.rows.par_chunks(TASK));
+        // Clearing a large buffer first would take a third as long again.
+        let mut data = Vec::with_capacity(n * stride);
+        let blank = &mut data.spare_capacity_mut()[..n * stride];
+        let tasks = blank.par_chunks_mut(TASK * stride).zip(self.rows.par_chunks(TASK));
         tasks.enumerate().for_each(|(task, (out, rows))| {
             let eta = std::array::from_fn(|k| &eta[k * n + task * TASK..][..rows.len()]);
             self.arch.dispatch(Task { rows, eta, out, local: &local });
         });
+        // SAFETY: the tasks cover all n rows, and write each row's 1 + K + K² = stride values.
+        unsafe { data.set_len(n * stride) };
         Terms { predictors: K, data }
     }
 }
@@ -36,7 +39,7 @@ impl<F: Kernel<K>, const K: usize> Rows<F, K> {
 struct Task<'a, Row, L, const K: usize> {
     rows: &'a [Row],
     eta: [&'a [f64]; K],
-    out: &'a mut [f64],
+    out: &'a mut [MaybeUninit<f64>],
     local: &'a L,
 }
 
@@ -70,11 +73,11 @@ impl<Row: Copy, L: Fn(Row, [f64; K]) -> Local<f64, K>, const K: usize> WithSimd
                 }
             }
             for (i, out) in out.chunks_exact_mut(stride).enumerate() {
-                out[0] = loss[i];
+                out[0].write(loss[i]);
                 for a in 0..K {
-                    out[1 + a] = gradient[a][i];
+                    out[1 + a].write(gradient[a][i]);
                     for b in 0..K {
-                        out[1 + K + a * K + b] = curvature[a][b][i];
+                        out[1 + K + a * K + b].write(curvature[a][b][i]);
                     }
                 }
             }
