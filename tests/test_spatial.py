@@ -164,7 +164,7 @@ def test_centre_of_gravity_matches_joint_draws(fit, survey):
     assert_allclose(centre["estimate"], np.average(points, axis=0, weights=first["estimate"]))
     # Shrunken draws stay where the delta method is exact.
     posterior = fit._posterior
-    design = next(fit._grid(survey.grid).chunks(0, fit._maximum.values, fit._mode)).design
+    design = next(fit._on(survey.grid)[0].chunks(0, fit._maximum.values, fit._mode)).design
     values, latent = posterior.draws(2000, np.random.default_rng(1))
     draws = zip(
         0.99 * fit._maximum.values + 0.01 * values, 0.99 * fit._mode + 0.01 * latent, strict=True

@@ -21,7 +21,7 @@ SHAPES = {
     "vertical-30k": ("rw", 580, 12, 4),
     "iid-300k": ("iid", 37_500, 3, 2),
 }
-REPEATS = 5
+REPEATS = 3
 
 
 def _matrix(name: str, folder: Path) -> sparse.csr_array:

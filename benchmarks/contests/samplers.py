@@ -40,7 +40,10 @@ def vertical(threads: int, folder: Path) -> Run:
 
 
 def vertical_diagonal(threads: int, folder: Path) -> Run:
-    """The same density and gradient, with non-centred fields and no metric but NUTS's own."""
+    """The same density and gradient, with non-centred fields and no metric but NUTS's own.
+
+    It keeps our spatial modes, and has as many chains and draws as our defaults.
+    """
     tables = (Table(table, "pollock") for table in vars(sv.datasets.pollock_layers()).values())
     layout = Layout(
         *tables, time="year", area="area_km2", covariates="scale(log(depth))", knots=100
@@ -59,13 +62,13 @@ def vertical_diagonal(threads: int, folder: Path) -> Run:
         level_shift=0 * metric.level_shift,
     )
     start = coordinates.position(state, 0, metric)
-    starts = start + np.random.default_rng(1).normal(0, 0.1, (2, len(start)))
+    starts = start + np.random.default_rng(1).normal(0, 0.1, (4, len(start)))
     work = partial(
-        sample, coordinates.target(metric), starts, Settings(200, 400, 1, 100), "", threads
+        sample, coordinates.target(metric), starts, Settings(150, 900, 1, 100), "", threads
     )
     seconds, draws = timed(work)
     totals = Sampled(coordinates, draws, 1).totals(layout.sums(layout.categories), False)[1]
-    return scored(seconds, np.log(totals).reshape(2, -1, 72))
+    return scored(seconds, np.log(totals).reshape(4, -1, 72))
 
 
 def _reef() -> object:
