@@ -7,7 +7,6 @@ from pathlib import Path
 
 import jags
 import numpy as np
-from arviz_stats.base import array_stats
 from measuring import timed
 
 import pysvy as sv
@@ -22,6 +21,9 @@ from pysvy.vertical.options import PAPER_RANGES, Options, Priors
 
 def scored(seconds: float, logs: np.ndarray, gb: float = 0) -> Run:
     """From draws by chain, draw and index. The answer is their means, with Monte Carlo errors."""
+    # Imported here, so that it does not add to the memory of other contests.
+    from arviz_stats.base import array_stats
+
     ess = array_stats.ess(logs, chain_axis=0, draw_axis=1, method="bulk")
     answer = logs.mean(axis=(0, 1)), logs.std(axis=(0, 1)) / np.sqrt(ess)
     return Run(seconds / ess.min(), answer, gb, f"ESS {ess.min():.0f} in {seconds:.0f} s")

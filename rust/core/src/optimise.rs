@@ -31,6 +31,10 @@ pub trait Objective: Sync {
     fn rough_hessian(&self, point: &Self::Point) -> Result<Mat<f64>>;
     /// The length of a step, where 1 is the longest that should be tried.
     fn stride(&self, step: &[f64]) -> f64;
+    /// Whether one point keeps two threads busy. Fewer are then held in memory at once.
+    fn heavy(&self) -> bool {
+        false
+    }
 }
 
 pub struct Optimum<P> {
@@ -224,10 +228,8 @@ impl<O: Objective> Search<'_, O> {
             Ok(whitener.transpose() * change)
         };
         let mut columns = Vec::new();
-        for batch in (0..free.len())
-            .collect::<Vec<_>>()
-            .chunks(SIDE_BY_SIDE.min(rayon::current_num_threads()))
-        {
+        let at_once = rayon::current_num_threads() / if objective.heavy() { 2 } else { 1 };
+        for batch in (0..free.len()).collect::<Vec<_>>().chunks(at_once.clamp(1, SIDE_BY_SIDE)) {
             columns.extend(batch.par_iter().map(column).collect::<Result<Vec<_>>>()?);
         }
         let whitened =

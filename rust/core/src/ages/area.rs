@@ -5,8 +5,9 @@ use crate::resampling::Generator;
 use rand::{Rng, RngExt};
 
 /// Numbers aged by area, length and age. One more area at the end is the whole survey.
-pub(super) struct AreaKey<'a> {
-    rules: &'a Rules,
+#[derive(Clone)]
+pub(super) struct AreaKey {
+    rules: Rules,
     areas: usize,
     lengths: usize,
     counts: Vec<f64>,
@@ -15,11 +16,11 @@ pub(super) struct AreaKey<'a> {
     longest: Vec<Option<usize>>,
 }
 
-impl<'a> AreaKey<'a> {
-    pub fn new(rules: &'a Rules, areas: usize, lengths: usize) -> Self {
+impl AreaKey {
+    pub fn new(rules: &Rules, areas: usize, lengths: usize) -> Self {
         let cells = (areas + 1) * lengths;
         let (counts, totals) = (vec![0.0; cells * rules.ages], vec![0.0; cells]);
-        Self { rules, areas, lengths, counts, totals, longest: vec![None; areas + 1] }
+        Self { rules: *rules, areas, lengths, counts, totals, longest: vec![None; areas + 1] }
     }
 
     pub fn add(&mut self, area: usize, length: usize, age: usize, count: f64) {
@@ -88,35 +89,43 @@ pub(super) struct Cell {
 }
 
 impl Cell {
-    pub fn all(rules: &Rules, areas: usize, lengths: usize, otoliths: &[Otolith]) -> Vec<Self> {
+    /// The key of the cells that no draw can change, and the other cells.
+    pub fn all(
+        rules: &Rules,
+        areas: usize,
+        lengths: usize,
+        otoliths: &[Otolith],
+    ) -> (AreaKey, Vec<Self>) {
         let mut key = AreaKey::new(rules, areas, lengths);
+        let mut steady = key.clone();
         otoliths.iter().for_each(|o| key.add(o.area, o.length, o.age, o.count));
         let aged = (0..areas * lengths).filter(|&cell| key.totals[cell] > 0.0);
-        aged.map(|cell| {
+        let cells = aged.filter_map(|cell| {
             let (area, length) = (cell / lengths, cell % lengths);
-            let mut near = vec![0.0; rules.ages];
+            let (counts, mut near) = (key.row(area, length).to_vec(), vec![0.0; rules.ages]);
             key.add_nearest(area, length, &mut near);
             let lone = key.totals[cell] < 1.5 && near.iter().any(|&count| count > 0.0);
-            Self {
-                area,
-                length,
-                counts: key.row(area, length).to_vec(),
-                stand_ins: lone.then_some(near),
+            if !lone && let Some(age) = counts.iter().position(|&count| count == key.totals[cell]) {
+                steady.add(area, length, age, counts[age]);
+                return None;
             }
-        })
-        .collect()
+            Some(Self { area, length, counts, stand_ins: lone.then_some(near) })
+        });
+        let cells = cells.collect();
+        (steady, cells)
     }
 
     /// Redraws the otoliths, or one fewer if `rescaled`. A lone one is swapped half of the time.
     pub fn redraw(&self, rescaled: bool, generator: &mut Generator, key: &mut AreaKey) {
         let total: f64 = self.counts.iter().sum();
-        let draws = (total.round() - f64::from(rescaled)).max(1.0);
+        let draws = ((total + 0.5) as u32).saturating_sub(rescaled.into()).max(1);
+        let each = total / f64::from(draws);
         let counts = match &self.stand_ins {
             Some(near) if generator.random() => near,
             _ => &self.counts,
         };
-        // Each age takes a binomial share of the draws that are left. Most cells hold one age.
-        let (mut left, mut rest) = (draws as u32, counts.iter().sum::<f64>());
+        // Each age takes a binomial share of the draws that are left.
+        let (mut left, mut rest) = (draws, counts.iter().sum::<f64>());
         for (age, &count) in counts.iter().enumerate().filter(|(_, count)| **count > 0.0) {
             let taken = match count / rest {
                 share if share > 1.0 - 1e-12 => left,
@@ -125,7 +134,7 @@ impl Cell {
                     (0..left).map(|_| u32::from(generator.next_u32() < limit)).sum()
                 }
             };
-            key.add(self.area, self.length, age, f64::from(taken) * total / draws);
+            key.add(self.area, self.length, age, f64::from(taken) * each);
             (left, rest) = (left - taken, rest - count);
         }
     }

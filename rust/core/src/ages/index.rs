@@ -25,6 +25,7 @@ pub struct Estimator {
     rules: Rules,
     areas: usize,
     lengths: usize,
+    steady: AreaKey,
     cells: Vec<Cell>,
     haul_key: Option<HaulKey>,
     /// Each haul's catch at age from its own otoliths, which no replicate changes.
@@ -52,7 +53,7 @@ impl Estimator {
                     .all(|o| o.age < rules.ages && o.haul.is_none_or(|h| h < hauls.len())),
             "a catch or otolith names a haul or age that does not exist"
         );
-        let cells = Cell::all(&rules, areas, longest + 1, otoliths);
+        let (steady, cells) = Cell::all(&rules, areas, longest + 1, otoliths);
         let haul_key = (kind == Kind::Haul).then(|| HaulKey::new(&sample, &rules));
         let (mut settled, mut open) = (vec![vec![0.0; rules.ages]; hauls.len()], Vec::new());
         let all = vec![1; hauls.len()];
@@ -62,7 +63,17 @@ impl Estimator {
                 _ => open.push(i),
             }
         }
-        Ok(Self { sample, rules, areas, lengths: longest + 1, cells, haul_key, settled, open })
+        Ok(Self {
+            sample,
+            rules,
+            areas,
+            lengths: longest + 1,
+            steady,
+            cells,
+            haul_key,
+            settled,
+            open,
+        })
     }
 
     pub fn ages(&self) -> usize {
@@ -74,7 +85,7 @@ impl Estimator {
     }
 
     /// The area key from each haul's otoliths, counted as often as the haul was drawn.
-    fn pooled(&self, drawn: &[u32]) -> AreaKey<'_> {
+    fn pooled(&self, drawn: &[u32]) -> AreaKey {
         let mut key = AreaKey::new(&self.rules, self.areas, self.lengths);
         for o in &self.sample.otoliths {
             key.add(
@@ -121,7 +132,7 @@ impl Estimator {
         let key = if self.haul_key.is_some() {
             self.pooled(&drawn)
         } else {
-            let mut key = AreaKey::new(&self.rules, self.areas, self.lengths);
+            let mut key = self.steady.clone();
             self.cells.iter().for_each(|cell| cell.redraw(rescaled, generator, &mut key));
             key
         };

@@ -9,6 +9,8 @@ use rayon::prelude::*;
 /// The most that one step may change a linear predictor, and any other parameter.
 const PREDICTOR_STEP: f64 = 3.0;
 const PARAMETER_STEP: f64 = 1.0;
+/// From here on, a factor has fronts large enough to share between threads.
+const HEAVY_FLOPS: f64 = 2e10;
 
 impl Objective for Model {
     type Point = Mode;
@@ -71,6 +73,10 @@ impl Objective for Model {
         self.dispersions().for_each(|j| hessian[(j, j)] = 0.5 * self.likelihood.rows() as f64);
         (self.coefficients().end..self.parameters()).for_each(|j| hessian[(j, j)] += 1.0);
         Ok(hessian)
+    }
+
+    fn heavy(&self) -> bool {
+        self.flops() > HEAVY_FLOPS
     }
 
     fn stride(&self, step: &[f64]) -> f64 {

@@ -16,34 +16,37 @@ fn halve(side: usize, multiplications: usize) -> Option<usize> {
     (side >= 384 && multiplications > 30_000_000).then_some((side / 2).next_multiple_of(24))
 }
 
-/// out -= a b.
-pub fn subtract_product(out: MatMut<f64>, a: MatRef<f64>, b: MatRef<f64>) {
+/// out -= a b, or with `Accum::Replace` out = -a b.
+pub fn subtract_product(out: MatMut<f64>, from: Accum, a: MatRef<f64>, b: MatRef<f64>) {
     let (height, width) = out.shape();
     if height < width && halve(width, height * width * a.ncols()).is_some() {
-        return subtract_product(out.transpose_mut(), b.transpose(), a.transpose());
+        return subtract_product(out.transpose_mut(), from, b.transpose(), a.transpose());
     }
     let Some(half) = halve(height, height * width * a.ncols()) else {
-        return matmul(out, Accum::Add, a, b, -1.0, Par::Seq);
+        return matmul(out, from, a, b, -1.0, Par::Seq);
     };
     let ((top, bottom), (a_top, a_bottom)) = (out.split_at_row_mut(half), a.split_at_row(half));
-    rayon::join(|| subtract_product(top, a_top, b), || subtract_product(bottom, a_bottom, b));
+    rayon::join(
+        || subtract_product(top, from, a_top, b),
+        || subtract_product(bottom, from, a_bottom, b),
+    );
 }
 
-/// The lower triangle of out -= a b.
-pub fn subtract_lower(out: MatMut<f64>, a: MatRef<f64>, b: MatRef<f64>) {
+/// The same for the lower triangle alone.
+pub fn subtract_lower(out: MatMut<f64>, from: Accum, a: MatRef<f64>, b: MatRef<f64>) {
     let n = out.nrows();
     let Some(half) = halve(n, n * n * a.ncols() / 2) else {
         let (lower, full) = (TriangularLower, Rectangular);
-        return triangular::matmul(out, lower, Accum::Add, a, full, b, full, -1.0, Par::Seq);
+        return triangular::matmul(out, lower, from, a, full, b, full, -1.0, Par::Seq);
     };
     let (first, _, corner, last) = out.split_at_mut(half, half);
     let ((a_top, a_bottom), (b_left, b_right)) = (a.split_at_row(half), b.split_at_col(half));
     rayon::join(
-        || subtract_product(corner, a_bottom, b_left),
+        || subtract_product(corner, from, a_bottom, b_left),
         || {
             rayon::join(
-                || subtract_lower(first, a_top, b_left),
-                || subtract_lower(last, a_bottom, b_right),
+                || subtract_lower(first, from, a_top, b_left),
+                || subtract_lower(last, from, a_bottom, b_right),
             )
         },
     );
@@ -75,6 +78,6 @@ pub fn cholesky(a: MatMut<f64>) -> Result<()> {
     let (mut first, _, mut corner, mut last) = a.split_at_mut(half, half);
     cholesky(first.rb_mut())?;
     divide(corner.rb_mut(), first.rb(), true);
-    subtract_lower(last.rb_mut(), corner.rb(), corner.rb().transpose());
+    subtract_lower(last.rb_mut(), Accum::Add, corner.rb(), corner.rb().transpose());
     cholesky(last)
 }

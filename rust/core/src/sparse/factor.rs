@@ -2,12 +2,14 @@
 //!
 //! Sibling subtrees, and so the independent blocks of a matrix, are factored in parallel.
 
+use super::symbolic::Supernode;
 use super::{Symbolic, dense, dot, scratch::Scratch};
 use crate::real::vectorised;
 use crate::{Error, Result, ensure};
-use faer::Mat;
 use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Accum, Mat, MatMut};
 use rayon::prelude::*;
+use std::ops::Range;
 use std::sync::Arc;
 
 #[derive(Debug)]
@@ -141,26 +143,53 @@ fn factor_tree(
     let updates = factor_forest(symbolic, &node.children, values, earlier)?;
 
     *panel = Mat::zeros(node.height(), node.width);
-    let mut update = Scratch::new(node.below.len());
-    (0..node.below.len()).for_each(|j| update.column_mut(j)[j..].fill(0.0));
     for &[slot, i, j] in &node.entries {
         panel[(i as usize, j as usize)] = values[slot as usize];
     }
-    for (&child, from_child) in node.children.iter().zip(updates) {
-        let rows = &symbolic.nodes[child].in_parent;
-        for (j, &column) in rows.iter().enumerate() {
-            let (target, skipped) = match (column as usize).checked_sub(node.width) {
-                None => (panel.col_as_slice_mut(column as usize), 0),
-                Some(column) => (update.column_mut(column), node.width),
-            };
-            for (&i, value) in rows[j..].iter().zip(&from_child.column(j)[j..]) {
-                target[i as usize - skipped] += value;
-            }
-        }
+    let children = || node.children.iter().map(|&child| &symbolic.nodes[child]).zip(&updates);
+    let in_panel =
+        |child: &Supernode| child.in_parent.partition_point(|&i| (i as usize) < node.width);
+    for (child, from) in children() {
+        extend_add(child, from, 0..in_panel(child), panel.as_mut(), 0);
     }
     let (mut diagonal, mut below) = panel.as_mut().split_at_row_mut(node.width);
     dense::cholesky(diagonal.rb_mut())?;
     dense::divide(below.rb_mut(), diagonal.rb(), true);
-    dense::subtract_lower(update.matrix(), below.rb(), below.rb().transpose());
+    // The product goes first, so that the update needs no clearing.
+    let mut update = Scratch::new(node.below.len());
+    dense::subtract_lower(update.matrix(), Accum::Replace, below.rb(), below.rb().transpose());
+    for (child, from) in children() {
+        extend_add(child, from, in_panel(child)..child.below.len(), update.matrix(), node.width);
+    }
     Ok(update)
+}
+
+/// Adds columns of a child's update to a part of its parent, which starts `skipped` down the diagonal.
+fn extend_add(
+    child: &Supernode,
+    from: &Scratch,
+    columns: Range<usize>,
+    mut to: MatMut<f64>,
+    skipped: usize,
+) {
+    let place = |i: usize| child.in_parent[i] as usize - skipped;
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut first = 0;
+            for j in columns {
+                let target = to.rb_mut().col_mut(place(j)).try_as_col_major_mut();
+                let (target, source) =
+                    (target.expect("columns are contiguous").as_slice_mut(), from.column(j));
+                while child.runs[first].end <= j {
+                    first += 1;
+                }
+                for run in &child.runs[first..] {
+                    let start = run.start.max(j);
+                    let pairs = target[place(start)..].iter_mut().zip(&source[start..run.end]);
+                    pairs.for_each(|(sum, value)| *sum += value);
+                }
+            }
+        },
+    );
 }

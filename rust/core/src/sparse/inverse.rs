@@ -4,10 +4,10 @@
 //! the parent, Z₂₁ = -Z₂₂ Y and Z₁₁ = (L₁₁ L₁₁ᵀ)⁻¹ - Yᵀ Z₂₁.
 
 use super::{Factor, dense, scratch::Scratch};
-use faer::Par;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::inverse::{inverse, inverse_scratch};
 use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Accum, Par};
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -32,21 +32,24 @@ impl Factor {
         let node = &self.symbolic.nodes[root];
         let width = node.width;
         let mut front = Scratch::new(node.height());
-        (0..width).for_each(|j| front.column_mut(j).fill(0.0));
         for (j, &column) in node.in_parent.iter().enumerate() {
             let source = parent.column(column as usize);
             let target = &mut front.column_mut(width + j)[width..];
-            target.iter_mut().zip(&node.in_parent).for_each(|(z, &i)| *z = source[i as usize]);
+            for run in &node.runs {
+                let start = node.in_parent[run.start] as usize;
+                target[run.clone()].copy_from_slice(&source[start..start + run.len()]);
+            }
         }
 
         let (diagonal, below) = self.panels[root].split_at_row(width);
         let (mut z11, mut z12, mut z21, z22) = front.matrix().split_at_mut(width, width);
         let mut y = below.to_owned();
         dense::divide(y.as_mut(), diagonal, false);
-        dense::subtract_product(z21.rb_mut(), z22.rb(), y.as_ref());
+        dense::subtract_product(z21.rb_mut(), Accum::Replace, z22.rb(), y.as_ref());
+        z11.fill(0.0);
         let mut scratch = MemBuffer::new(inverse_scratch::<f64>(width, Par::Seq));
         inverse(z11.rb_mut(), diagonal, Par::Seq, MemStack::new(&mut scratch));
-        dense::subtract_lower(z11.rb_mut(), y.transpose(), z21.rb());
+        dense::subtract_lower(z11.rb_mut(), Accum::Add, y.transpose(), z21.rb());
         drop((y, scratch));
 
         if !node.children.is_empty() {

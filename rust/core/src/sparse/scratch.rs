@@ -4,7 +4,7 @@ use faer::MatMut;
 use std::cell::RefCell;
 
 /// A thread keeps at most this many buffers. They are freed when its pool ends.
-const KEPT: usize = 16;
+const KEPT: usize = 4;
 
 thread_local! {
     static SPARE: RefCell<Vec<Vec<f64>>> = const { RefCell::new(Vec::new()) };

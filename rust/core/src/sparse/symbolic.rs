@@ -5,6 +5,7 @@ use super::{Ordering, Pattern, ordering::nested_dissection};
 use crate::Result;
 use faer::perm::PermRef;
 use faer::sparse::linalg::cholesky as llt;
+use std::ops::Range;
 
 /// The tree is walked by recursion. Minimum degree can make it as deep as the matrix is wide.
 const DEEPEST: usize = 500;
@@ -19,6 +20,8 @@ pub(super) struct Supernode {
     pub below: Vec<u32>,
     /// Where each of `below` sits among the rows of the parent's panel.
     pub in_parent: Vec<u32>,
+    /// The stretches of `below` that are unbroken in the parent too.
+    pub runs: Vec<Range<usize>>,
     pub children: Vec<usize>,
     /// The matrix's entries in this panel: slot, row of the panel, column of the panel.
     pub entries: Vec<[u32; 3]>,
@@ -109,6 +112,7 @@ impl Symbolic {
                 width: tree.unknowns[s].len(),
                 below,
                 in_parent: Vec::new(),
+                runs: Vec::new(),
                 children: tree.children[s].iter().map(|&child| renumbered[child]).collect(),
                 entries: Vec::new(),
                 descendants: 1,
@@ -117,6 +121,10 @@ impl Symbolic {
             for &child in &tree.children[s] {
                 let child = &mut nodes[renumbered[child]];
                 child.in_parent = child.below.iter().map(|&i| node.locate(i as usize)).collect();
+                for run in child.in_parent.chunk_by(|a, b| a + 1 == *b) {
+                    let start = child.runs.last().map_or(0, |last| last.end);
+                    child.runs.push(start..start + run.len());
+                }
                 node.descendants += child.descendants;
                 node.work += child.work;
             }
