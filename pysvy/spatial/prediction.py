@@ -65,6 +65,7 @@ class Grid:
         self.corners, self.weights = model.locate(table)
         self._steps = model.steps(table) if self.timed else None
         self.steps = np.arange(len(model.times)) if self._steps is None else np.unique(self._steps)
+        self._times: dict[int, pl.Series] = {}
         for terms in model.terms:
             terms.density.check(table, skip=None if self.timed else time)
 
@@ -100,10 +101,8 @@ class Grid:
         for part in np.array_split(rows, -(-len(rows) // _CHUNK)):
             table = self.table.where(part)
             if model.options.time is not None and not self.timed:
-                time = model.times.new_from_index(step, len(part))
-                table = replace(
-                    table, frame=table.frame.with_columns(time.alias(model.options.time))
-                )
+                time = self._time_column(step, len(part))
+                table = replace(table, frame=table.frame.with_columns(time))
             sites = Sites(self.corners[part], self.weights[part], np.full(len(part), step))
             design = model.design(table, sites)
             eta = design.predictors(values, latent).reshape(len(model.terms), -1)
@@ -115,6 +114,13 @@ class Grid:
                     "same units and scaling as those of the samples."
                 )
             yield Chunk(part, design, eta, np.exp(log_density), slope, bend)
+
+    def _time_column(self, step: int, length: int) -> pl.Series:
+        """All the chunks of one time share its memory."""
+        if step not in self._times:
+            full = self.model.times.gather(np.full(min(len(self.table), _CHUNK), step))
+            self._times[step] = full.alias(str(self.model.options.time))
+        return self._times[step][:length]
 
     def each_step(self) -> Iterator[int]:
         with progress_bar("Predicting", "times", len(self.steps)) as bar:
@@ -150,7 +156,5 @@ class Grid:
         rows = chunk.rows if self.timed else slice(chunk.rows[0], chunk.rows[-1] + 1)
         frame, time = self.table.frame[rows], self.model.options.time
         if time is not None and not self.timed:
-            frame = frame.insert_column(
-                0, self.model.times.new_from_index(step, len(frame)).alias(time)
-            )
+            frame = frame.insert_column(0, self._time_column(step, len(frame)))
         return frame.hstack([pl.Series(name, v, nan_to_null=True) for name, v in columns.items()])

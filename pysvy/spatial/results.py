@@ -1,5 +1,6 @@
 """The tables that a spatial fit makes from a grid."""
 
+from collections import defaultdict
 from collections.abc import Callable
 
 import numpy as np
@@ -43,9 +44,11 @@ def _with_columns(
     grid: Grid, values: Floats, latent: Floats, columns: Callable[[Chunk], dict[str, Floats]]
 ) -> pl.DataFrame:
     grid.check_units()
-    if not grid.timed:
-        check_cells(len(grid.table) * len(grid.steps), f"{grid.table.name}, over all its times,")
-    frames, rows = [], []
+    count = len(grid.table) * (1 if grid.timed else len(grid.steps))
+    check_cells(count, f"{grid.table.name}, over all its times,")
+    # Results left among each chunk's temporary arrays would keep that memory from being reused.
+    kept: dict[str, Floats] = defaultdict(lambda: np.empty(count))
+    frames, rows, done = [], [], 0
     for step in grid.each_step():
         for chunk in grid.chunks(step, values, latent):
             added = columns(chunk)
@@ -53,7 +56,10 @@ def _with_columns(
                 raise InputError(
                     f"{grid.table.name} already has {listing(taken)}. Rename or drop that."
                 )
-            frames.append(grid.frame(step, chunk, added))
+            span = slice(done, done := done + len(chunk.rows))
+            for name, column in added.items():
+                kept[name][span] = column
+            frames.append(grid.frame(step, chunk, {name: kept[name][span] for name in added}))
             rows += [chunk.rows] * grid.timed
     result = pl.concat(frames, rechunk=False)
     return result[np.argsort(np.concatenate(rows))] if grid.timed else result

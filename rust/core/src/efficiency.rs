@@ -160,7 +160,8 @@ impl<'a> Gear<'a> {
                 let accepted = squeezed | (ln(u) < 0.5 * *x * *x + d * (1.0 - v + ln(v)));
                 *x = f64::select(accepted, scale * v, -1.0);
             }
-            for i in done..n {
+            let tried = done..n;
+            for i in tried {
                 self.efficiencies[done] = self.efficiencies[i];
                 done += usize::from(self.efficiencies[i] >= 0.0);
             }

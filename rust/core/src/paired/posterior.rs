@@ -192,11 +192,13 @@ impl Frame {
     }
 }
 
+type ValueAndGradient = (f64, Vec<f64>);
+
 pub struct Workspace {
     frame: Frame,
     curves: Vec<Curve>,
     /// Recent parameters with their stateless part. Each jump and trajectory starts from one.
-    recent: Vec<(Vec<f64>, (f64, Vec<f64>))>,
+    recent: Vec<(Vec<f64>, ValueAndGradient)>,
 }
 
 impl<'a> Whitened<'a> {
