@@ -13,7 +13,7 @@ pub use jumps::{Jumping, sample_with_jumps};
 use crate::resampling::generator;
 use crate::{Control, Error, Result, ensure};
 use density::Density;
-use nuts_rs::{Chain as _, DiagNutsSettings, KineticEnergyKind, Progress, Settings as _};
+use nuts_rs::{Chain as _, DiagNutsSettings, Progress, Settings as _};
 use rayon::prelude::*;
 use std::cell::RefCell;
 
@@ -96,8 +96,6 @@ pub fn sample<T: Target>(
     let mut options =
         DiagNutsSettings { num_tune: warmup as u64, mindepth, maxdepth, ..Default::default() };
     options.adapt_options.step_size_settings.target_accept = target_accept;
-    // The targets are roughly normal, and steps that are exact for a normal can be longer.
-    options.trajectory_kind = KineticEnergyKind::ExactNormal;
     let failed = |error| failure(error, control);
 
     each_chain(target, starts, settings, |number, start| {
