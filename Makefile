@@ -12,7 +12,7 @@ NOTEBOOKS ?= $(wildcard notebooks/*.ipynb notebooks/*/*.ipynb)
 # Progress bars come and go with the speed of the computer, so saved notebooks have none.
 QUIET := TQDM_DISABLE=1
 
-.PHONY: demo lab test lint bench notebooks site tools
+.PHONY: demo lab test test-notebooks test-rust test-python lint bench notebooks site tools
 
 demo: .venv/built
 	@$(BIN)/pysvy demo
@@ -24,9 +24,16 @@ lab: .venv/built
 bench: .venv/built
 	$(QUIET) $(BIN)/python benchmarks/run.py $(CONTESTS)
 
-test: .venv/built
+test: test-notebooks test-rust test-python
+
+test-notebooks: .venv/built
+	$(QUIET) $(BIN)/pytest --nbval --nbval-current-env notebooks
+
+test-rust: .venv/built
 	cargo test --release --locked --workspace
-	$(QUIET) $(BIN)/pytest --nbval --nbval-current-env tests notebooks
+
+test-python: .venv/built
+	$(QUIET) $(BIN)/pytest tests
 
 lint: .venv/built
 	$(BIN)/ruff check .
