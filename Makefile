@@ -20,7 +20,7 @@ demo: .venv/built
 lab: .venv/built
 	@$(BIN)/pysvy lab
 
-# CONTESTS picks some by name. All of them take about an hour, mostly in the peers.
+# CONTESTS picks some by name. All of them take over an hour, mostly in the peers.
 bench: .venv/built
 	$(QUIET) $(BIN)/python benchmarks/run.py $(CONTESTS)
 
