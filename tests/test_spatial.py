@@ -18,7 +18,7 @@ from pysvy import _core
 from pysvy.spatial import prediction
 
 SIMULATED = Path(__file__).parent / "reference" / "spatial"
-LIMITS = {"log_likelihood": 0.01, "plug_in": 0.002, "bias_corrected": 0.005, "log_se": 0.02}
+LIMITS = {"log_likelihood": 1e-5, "plug_in": 1e-6, "bias_corrected": 1e-6, "log_se": 1e-4}
 THEIR_NAMES = {"spatial_sd": "sigma_O", "spatiotemporal_sd": "sigma_E", "power": "tweedie_p"}
 THEIR_NAMES |= dict.fromkeys(["shape", "sdlog", "size", "dispersion"], "phi")
 FORMULA = "density ~ 0 + C(year) + log_depth"
@@ -38,8 +38,8 @@ def assert_agrees_with_sdmtmb(folder, case):
         if term in ("range_min", "range_max"):
             # The reference stretches by H's eigenvalues; distances stretch by their roots.
             found = found**2 / ours[part, "range"][0]
-        assert found == pytest.approx(estimate, rel=2e-3, abs=1e-3), term
-        assert se is None or ours[part, term][1] == pytest.approx(se, rel=0.02), term
+        assert found == pytest.approx(estimate, rel=1e-5, abs=1e-5), term
+        assert se is None or ours[part, term][1] == pytest.approx(se, rel=0.01), term
 
 
 @pytest.mark.parametrize("case", pl.read_csv(SIMULATED / "fits.csv")["case"])
