@@ -14,18 +14,18 @@ if TYPE_CHECKING:
     from pysvy.dead_zone import fit_dead_zone
     from pysvy.design import stratified_index
     from pysvy.efficiency import simulate_surveys
-    from pysvy.index import Index
-    from pysvy.inference.mesh import Mesh
+    from pysvy.geometry.mesh import Mesh
     from pysvy.io import read_datras, read_table
     from pysvy.io.archive import load
     from pysvy.paired import combine_indices, fit_paired_counts
+    from pysvy.results.index import Index
     from pysvy.spatial import compare_fits, fit_spatial
     from pysvy.vertical import fit_vertical
 
 _HOMES = {
-    "Index": "index",
+    "Index": "results.index",
     "InputError": "_errors",
-    "Mesh": "inference.mesh",
+    "Mesh": "geometry.mesh",
     "SurveyWarning": "_errors",
     "age_index": "ages",
     "age_length_key": "ages",

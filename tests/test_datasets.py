@@ -8,7 +8,8 @@ import pytest
 
 import pysvy as sv
 from pysvy import cli
-from pysvy.datasets import credits, registry
+from pysvy.datasets import credits
+from pysvy.io import downloads
 
 
 @pytest.fixture
@@ -24,7 +25,7 @@ def served(tmp_path, monkeypatch):
             "url": f"http://127.0.0.1:{server.server_port}/hauls.csv",
             "sha256": hashlib.sha256(file.read_bytes()).hexdigest(),
         }
-        monkeypatch.setattr(registry, "registry", lambda: {"test/hauls.csv": entry})
+        monkeypatch.setattr(downloads, "registry", lambda: {"test/hauls.csv": entry})
         monkeypatch.delenv("PYSVY_DATA")
         monkeypatch.setenv("PYSVY_CACHE", str(tmp_path / "cache"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -33,11 +34,11 @@ def served(tmp_path, monkeypatch):
 
 
 def test_a_file_is_downloaded_once_and_again_if_damaged(served):
-    path = registry.fetch("test/hauls.csv")
+    path = downloads.fetch("test/hauls.csv")
     path.write_bytes(b"damaged")
-    assert registry.fetch("test/hauls.csv").read_bytes() == b"a\n1\n"
+    assert downloads.fetch("test/hauls.csv").read_bytes() == b"a\n1\n"
     served.unlink()
-    assert registry.fetch("test/hauls.csv") == path
+    assert downloads.fetch("test/hauls.csv") == path
 
 
 def test_fetch_fills_a_folder_and_mends_it(served, tmp_path):
@@ -59,23 +60,23 @@ def test_a_case_study_says_how_to_get_its_data(tmp_path, monkeypatch):
 def test_a_wrong_download_is_never_kept(served, tmp_path):
     served.write_bytes(b"a\n2\n")
     with pytest.raises(sv.datasets.DataUnavailable, match="checksum"):
-        registry.fetch("test/hauls.csv")
+        downloads.fetch("test/hauls.csv")
     assert not list((tmp_path / "cache").rglob("*.csv"))
 
 
 def test_a_failed_download_says_what_to_fetch_and_where_to_put_it(served):
     served.unlink()
     with pytest.raises(sv.datasets.DataUnavailable, match=r"fetch http://127.*save it as .*hauls"):
-        registry.fetch("test/hauls.csv")
+        downloads.fetch("test/hauls.csv")
 
 
 def test_a_data_folder_replaces_the_network(served, tmp_path, monkeypatch):
     monkeypatch.setenv("PYSVY_DATA", str(tmp_path))
     with pytest.raises(sv.datasets.DataUnavailable, match="PYSVY_DATA is set"):
-        registry.fetch("test/hauls.csv")
+        downloads.fetch("test/hauls.csv")
     (tmp_path / "test").mkdir()
     (tmp_path / "test" / "hauls.csv").write_text("mine")
-    assert registry.fetch("test/hauls.csv").read_text() == "mine"
+    assert downloads.fetch("test/hauls.csv").read_text() == "mine"
 
 
 def test_a_wrong_local_file_is_named(tmp_path, monkeypatch):
@@ -92,13 +93,13 @@ def test_every_data_set_is_credited():
         assert credit.origin in repr(credit)
         assert credit.citation
     assert {file for credit in credits.CREDITS.values() for file in credit.files} <= set(
-        registry.registry()
+        downloads.registry()
     )
 
 
 def test_the_registry_has_the_real_files_checksums(real_data):
     # The copies of the IBTS archives hold only their CSV member.
-    for name, entry in registry.registry().items():
+    for name, entry in downloads.registry().items():
         if not name.startswith("ibts/"):
             assert hashlib.sha256((real_data / name).read_bytes()).hexdigest() == entry["sha256"]
 

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import pysvy as sv
-from pysvy.index import index_table
+from pysvy.results.index import index_table
 
 
 def index_of(times, categories, values):

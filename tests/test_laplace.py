@@ -11,9 +11,9 @@ from scipy import linalg, sparse, stats
 import pysvy as sv
 from pysvy import _core
 from pysvy.inference.laplace import Design, LatentModel, fit_latent
-from pysvy.inference.parameters import Parameter, Parameters
-from pysvy.inference.priors import Prior, sd_parameter
 from pysvy.io.table import Table
+from pysvy.model.parameters import Parameter, Parameters
+from pysvy.model.priors import Prior, sd_parameter
 from pysvy.spatial.families import FAMILIES
 from pysvy.spatial.model import Options, SpatialModel
 

@@ -4,7 +4,7 @@ import pytest
 from polars import col, lit, when
 
 import pysvy as sv
-from pysvy.index import index_table
+from pysvy.results.index import index_table
 
 
 @pytest.fixture(scope="module")

@@ -15,10 +15,10 @@ from pysvy.ages.keys import AgeKey, BorrowingKey
 from pysvy.ages.resampling import BOOTSTRAPS
 from pysvy.ages.rules import NAMES, Rules, design_for, limits_for, species_code
 from pysvy.ages.sample import select
-from pysvy.index import Index, index_table
+from pysvy.geometry.mesh import Mesh
 from pysvy.inference.bootstrap import INTERVALS, bootstrap_interval, check_replicates
-from pysvy.inference.mesh import Mesh
 from pysvy.io import DatrasSurvey
+from pysvy.results.index import Index, index_table
 
 
 @dataclass(frozen=True, repr=False, eq=False)

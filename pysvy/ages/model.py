@@ -18,15 +18,15 @@ from pysvy.ages.keys import AgeKey, by_age
 from pysvy.ages.resampling import resampler
 from pysvy.ages.rules import Rules, rectangle_centres
 from pysvy.ages.sample import Sample
+from pysvy.geometry.mesh import Mesh, check_mesh, fixed_width_rows
+from pysvy.geometry.positions import extent
 from pysvy.inference.checks import Checks
 from pysvy.inference.laplace import Design, LatentModel, Posterior, fit_latent, fit_state
-from pysvy.inference.mesh import Mesh, check_mesh, fixed_width_rows
-from pysvy.inference.parameters import Parameter, Parameters, parameter_table
-from pysvy.inference.positions import extent
-from pysvy.inference.priors import Prior, range_parameter, range_verdict, sd_parameter
 from pysvy.inference.replicates import run_replicates
-from pysvy.inference.splines import PSpline
 from pysvy.io.table import Table
+from pysvy.model.parameters import Parameter, Parameters, parameter_table
+from pysvy.model.priors import Prior, range_parameter, range_verdict, sd_parameter
+from pysvy.model.splines import PSpline
 
 _KNOTS = 200
 # The priors of each logit's straight line. The slope is in log length, where it is much the same

@@ -8,8 +8,8 @@ import polars as pl
 
 from pysvy._errors import InputError, check_positive, listing
 from pysvy._types import Floats, TableLike
-from pysvy.datasets.registry import bundled_table
 from pysvy.io.datras.fields import WORMS_OF_TSN
+from pysvy.io.downloads import bundled_table
 from pysvy.io.table import Table
 
 COD, SAITHE = 126436, 126441

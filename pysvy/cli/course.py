@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pysvy
-from pysvy.datasets import registry
+from pysvy.io import downloads
 from pysvy.io.writing import written
 
 _NOTEBOOKS = Path(pysvy.__file__).with_name("notebooks")
@@ -61,8 +61,8 @@ def lab(folder: Path, options: list[str]) -> int:
 
 
 def fetch(folder: Path | None) -> None:
-    for name in registry.registry():
-        size = registry.download(name, folder or registry.cache_folder()).stat().st_size
+    for name in downloads.registry():
+        size = downloads.download(name, folder or downloads.cache_folder()).stat().st_size
         print(f"{name}: {size / 1e6:.1f} MB, checksum verified", flush=True)
     if folder:
         print(f"To use these files, set PYSVY_DATA to {folder.resolve()}, or to a copy of it.")

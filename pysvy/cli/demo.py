@@ -6,7 +6,7 @@ import polars as pl
 
 import pysvy as sv
 from pysvy._types import Chart
-from pysvy.index import Index
+from pysvy.results.index import Index
 
 
 def _simulated() -> tuple[Index, pl.DataFrame, Chart]:

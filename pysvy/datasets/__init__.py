@@ -17,7 +17,7 @@ from pysvy.datasets.pollock import (
     pollock_trawl,
 )
 from pysvy.datasets.reef_fish import reef_fish_published, reef_fish_traps
-from pysvy.datasets.registry import DataUnavailable
+from pysvy.io.downloads import DataUnavailable
 
 __all__ = [
     "DataUnavailable",

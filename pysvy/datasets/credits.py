@@ -6,7 +6,7 @@ from typing import Any
 
 from pysvy._display import Summarised
 from pysvy._errors import check_choice
-from pysvy.datasets.registry import DataUnavailable, fetch, registry
+from pysvy.io.downloads import DataUnavailable, fetch, registry
 
 _AFSC = "NOAA Alaska Fisheries Science Center"
 _SHELF_SURVEY = f"{_AFSC}. Eastern Bering Sea continental shelf bottom trawl survey."

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import polars as pl
 
 from pysvy._errors import check_whole
-from pysvy.datasets.registry import bundled_table, fetch
 from pysvy.io import DatrasSurvey, read_datras
+from pysvy.io.downloads import bundled_table, fetch
 
 
 def north_sea_ibts(years: int | Iterable[int] = 2017) -> DatrasSurvey:

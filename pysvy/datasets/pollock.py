@@ -8,8 +8,8 @@ import polars as pl
 
 from pysvy._display import Summarised
 from pysvy._errors import check_choice
-from pysvy.datasets.registry import bundled_table, opened
-from pysvy.inference.positions import local_crs, project
+from pysvy.geometry.positions import local_crs, project
+from pysvy.io.downloads import bundled_table, opened
 from pysvy.io.formats import from_pandas
 
 # A station record this close to a haul, in the same year, is that haul's own.

@@ -3,7 +3,7 @@
 import polars as pl
 from polars import col
 
-from pysvy.datasets.registry import bundled_table, opened
+from pysvy.io.downloads import bundled_table, opened
 
 
 def reef_fish_traps() -> pl.DataFrame:

@@ -21,10 +21,10 @@ from pysvy.dead_zone.preparation import filter_low_nasc
 from pysvy.dead_zone.verdicts import check_fit
 from pysvy.inference.checks import Checks
 from pysvy.inference.likelihood_fit import Maximum
-from pysvy.inference.parameters import parameter_table
 from pysvy.inference.replicates import run_replicates
 from pysvy.io.archive import Saveable, fields_of
 from pysvy.io.table import Table
+from pysvy.model.parameters import parameter_table
 
 
 def fit_dead_zone(

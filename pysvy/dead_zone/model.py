@@ -13,9 +13,9 @@ from pysvy import _core
 from pysvy._errors import InputError, check_choice
 from pysvy._types import Floats, Integers
 from pysvy.dead_zone.echoes import match_layers
-from pysvy.inference.formula import Terms, split_formula
-from pysvy.inference.parameters import Parameter, Parameters
 from pysvy.io.table import Table
+from pysvy.model.formula import Terms, split_formula
+from pysvy.model.parameters import Parameter, Parameters
 
 # A covariance needs this many hauls more than there are species.
 _SPARE_HAULS = 3

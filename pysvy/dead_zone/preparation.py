@@ -12,9 +12,9 @@ from pysvy._display import Summarised
 from pysvy._errors import InputError, check_positive, listing
 from pysvy._types import Floats, TableLike
 from pysvy.dead_zone.echoes import KEY, match_layers
-from pysvy.inference.formula import collinear
-from pysvy.inference.positions import degrees
+from pysvy.geometry.positions import degrees
 from pysvy.io.table import Table
+from pysvy.model.formula import collinear
 
 _METRES_PER_NMI = 1852
 

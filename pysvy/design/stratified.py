@@ -10,9 +10,9 @@ from pysvy import _core
 from pysvy._errors import InputError, check_choice, listing
 from pysvy._runtime import chosen_seed, running
 from pysvy._types import Floats, TableLike
-from pysvy.index import Index, index_table
 from pysvy.inference.bootstrap import INTERVALS, Stratum, bootstrap_interval, check_replicates
 from pysvy.io.table import Table
+from pysvy.results.index import Index, index_table
 
 
 def stratified_index(

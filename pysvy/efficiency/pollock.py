@@ -12,7 +12,7 @@ from pysvy import datasets
 from pysvy._display import Summarised
 from pysvy._errors import InputError, check_choice, check_positive
 from pysvy._types import Floats
-from pysvy.inference.mesh import Mesh
+from pysvy.geometry.mesh import Mesh
 from pysvy.prepare import krige, project
 from pysvy.spatial import SpatialFit, fit_spatial
 

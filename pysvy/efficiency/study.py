@@ -18,9 +18,9 @@ from pysvy._limits import check_memory
 from pysvy._runtime import chosen_seed, runner, running
 from pysvy._types import Chart, Floats
 from pysvy.efficiency.maps import Map, read_maps
-from pysvy.index import Z95
 from pysvy.inference.replicates import run_replicates
 from pysvy.io.archive import Saveable
+from pysvy.results.index import Z95
 
 _SETTINGS = {
     "stations": pl.Int64,

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from pysvy._errors import InputError, check_whole
 from pysvy._types import Floats
-from pysvy.index import Z95
+from pysvy.results.index import Z95
 
 INTERVALS = ("percentile", "bias_corrected")
 

@@ -12,8 +12,8 @@ from pysvy._errors import InputError
 from pysvy._runtime import runner, running
 from pysvy._types import Floats, Sparse
 from pysvy.inference.likelihood_fit import Maximum
-from pysvy.inference.parameters import Parameters
-from pysvy.inference.priors import Prior, collapsed
+from pysvy.model.parameters import Parameters
+from pysvy.model.priors import Prior, collapsed
 
 
 @dataclass(frozen=True)

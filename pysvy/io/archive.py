@@ -34,8 +34,8 @@ _KINDS = {
     "CombinedFit": "paired.conn",
     "CrossValidation": "dead_zone.validation",
     "DeadZoneFit": "dead_zone.fit",
-    "Index": "index",
-    "Mesh": "inference.mesh",
+    "Index": "results.index",
+    "Mesh": "geometry.mesh",
     "ModelKey": "ages.model",
     "OtolithStudy": "ages.thinning",
     "PairedFit": "paired.fit",
@@ -43,7 +43,7 @@ _KINDS = {
     "SpatialFit": "spatial.fit",
     "SpatialValidation": "spatial.validation",
     "SurveyStudy": "efficiency.study",
-    "Trend": "trend",
+    "Trend": "results.trend",
     "VerticalFit": "vertical.fit",
 }
 

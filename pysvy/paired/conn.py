@@ -13,12 +13,12 @@ from pysvy import _core
 from pysvy._display import titled
 from pysvy._errors import InputError, check_positive, listing
 from pysvy._types import Chart, Floats, TableLike
-from pysvy.index import Index, index_table
 from pysvy.inference.sampled_index import SampledIndex
 from pysvy.inference.sampling import Draws, checked_settings, sample
 from pysvy.io.archive import fields_of
 from pysvy.io.table import Table
 from pysvy.paired.overlap import unlinked
+from pysvy.results.index import Index, index_table
 
 # Conn's prior SDs of a year's log level and of a series' log catchability.
 _PRIOR_SDS = (1.0, 0.5)

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from pysvy._errors import InputError, listing, warn
 from pysvy._types import Floats, Integers, Sparse
-from pysvy.inference.formula import Terms, collinear, covariate_terms
 from pysvy.io.table import Table, rows_text
+from pysvy.model.formula import Terms, collinear, covariate_terms
 from pysvy.paired.options import Options
 from pysvy.paired.overlap import unlinked
 

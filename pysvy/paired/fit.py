@@ -14,7 +14,6 @@ from pysvy._display import titled
 from pysvy._errors import InputError, check_choice, check_whole, warn
 from pysvy._runtime import chosen_seed
 from pysvy._types import Chart, Floats, TableLike
-from pysvy.index import Index
 from pysvy.inference.checks import Checks, Verdict
 from pysvy.inference.replicates import run_replicates
 from pysvy.inference.sampled_index import SampledIndex, posterior_index
@@ -25,6 +24,7 @@ from pysvy.paired import effects
 from pysvy.paired.data import Layout
 from pysvy.paired.options import SITE, Options, Priors, texts
 from pysvy.paired.posterior import Model, Posterior
+from pysvy.results.index import Index
 
 # The draws behind a Bayesian p-value.
 _PREDICTIVE_DRAWS = 400

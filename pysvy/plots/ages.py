@@ -4,8 +4,8 @@ import altair as alt
 import polars as pl
 from polars import col
 
+from pysvy._style import PALETTE, colours, data, finish
 from pysvy._types import Chart
-from pysvy.plots.style import PALETTE, colours, data, finish
 
 _CHANCE = "Proportion at age"
 

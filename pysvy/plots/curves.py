@@ -6,8 +6,8 @@ import polars as pl
 from polars import col
 from scipy.special import ndtri
 
+from pysvy._style import PALETTE, colours, data, finish
 from pysvy._types import Chart, Floats
-from pysvy.plots.style import PALETTE, colours, data, finish
 
 _PANEL = {"width": 170, "height": 125}
 _NUMBERS = [alt.Tooltip(f"{name}:Q", format=".3~g") for name in ("estimate", "lower", "upper")]

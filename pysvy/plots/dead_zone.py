@@ -6,9 +6,9 @@ import altair as alt
 import polars as pl
 from polars import col
 
+from pysvy._style import PALETTE, colours, data, finish
 from pysvy._types import Chart
 from pysvy.plots.curves import bars, normal_quantiles
-from pysvy.plots.style import PALETTE, colours, data, finish
 
 _PANEL = {"width": 190, "height": 170}
 

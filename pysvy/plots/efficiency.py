@@ -6,8 +6,8 @@ import altair as alt
 import polars as pl
 from polars import col
 
+from pysvy._style import PALETTE, finish, with_units
 from pysvy._types import Chart
-from pysvy.plots.style import PALETTE, finish, with_units
 
 TITLES = {
     "index": "Index",

@@ -6,10 +6,10 @@ import altair as alt
 import polars as pl
 
 from pysvy._errors import InputError
+from pysvy._style import colours, data, finish, with_units
 from pysvy._types import Chart, TableLike
-from pysvy.index import Index
 from pysvy.io.table import Table
-from pysvy.plots.style import colours, data, finish, with_units
+from pysvy.results.index import Index
 
 
 def compare(

@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 from polars import col
 
+from pysvy._style import PALETTE, colours, finish
 from pysvy._types import Chart
 from pysvy.plots.maps import survey_map
-from pysvy.plots.style import PALETTE, colours, finish
 
 if TYPE_CHECKING:
     from pysvy.vertical.data import Layout

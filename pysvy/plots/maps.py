@@ -10,15 +10,15 @@ import polars as pl
 from scipy.spatial import KDTree
 
 from pysvy._errors import InputError, listing, warn
+from pysvy._style import colours, data, finish, with_units
 from pysvy._types import Chart, Floats, TableLike
-from pysvy.datasets.land import coastlines
-from pysvy.datasets.registry import DataUnavailable
-from pysvy.inference.positions import default_crs, positions
+from pysvy.geometry.land import coastlines
+from pysvy.geometry.positions import default_crs, positions
+from pysvy.io.downloads import DataUnavailable
 from pysvy.io.table import Table
-from pysvy.plots.style import colours, data, finish, with_units
 
 if TYPE_CHECKING:
-    from pysvy.inference.mesh import Mesh
+    from pysvy.geometry.mesh import Mesh
 
 # The most squares along the longer side of a gridded map.
 _PIXELS = 70

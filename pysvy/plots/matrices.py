@@ -7,8 +7,8 @@ import altair as alt
 import numpy as np
 import polars as pl
 
+from pysvy._style import PALETTE, data, finish
 from pysvy._types import Chart
-from pysvy.plots.style import PALETTE, data, finish
 
 
 def patterns(matrices: Mapping[str, Any]) -> Chart:

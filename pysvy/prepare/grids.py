@@ -14,7 +14,7 @@ from shapely.geometry import shape
 from pysvy._errors import InputError, check_positive
 from pysvy._limits import check_cells
 from pysvy._types import Floats, TableLike
-from pysvy.inference import positions as where
+from pysvy.geometry import positions as where
 from pysvy.io.table import Table
 from pysvy.io.text import read_bytes
 

@@ -12,7 +12,7 @@ from pysvy._display import Summarised
 from pysvy._errors import InputError
 from pysvy._runtime import progress_bar
 from pysvy._types import Chart, Floats, TableLike
-from pysvy.inference.positions import default_crs, extent, positions
+from pysvy.geometry.positions import default_crs, extent, positions
 from pysvy.io.table import Table
 
 # Correlation against distance, in units of the range. Each is about 0.05, or less, at 1.

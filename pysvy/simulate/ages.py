@@ -14,7 +14,7 @@ from pysvy._runtime import chosen_seed
 from pysvy._types import Chart, Floats
 from pysvy.ages.keys import by_age
 from pysvy.ages.rules import COD, Rules, design_for, rectangle_centres
-from pysvy.inference.positions import local_crs, project
+from pysvy.geometry.positions import local_crs, project
 from pysvy.io import DatrasSurvey
 from pysvy.simulate.fields import matern_root
 

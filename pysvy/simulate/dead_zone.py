@@ -79,7 +79,7 @@ class EchoSurvey(Summarised):
         """The mean density at each height, with that in the dead zone."""
         import altair as alt
 
-        from pysvy.plots.style import colours, finish
+        from pysvy._style import colours, finish
 
         hidden = self.truth.select(
             "species", lower_m=0.0, upper_m=0.5, nasc="dead_zone", zone=pl.lit("Dead zone")

@@ -9,7 +9,7 @@ import polars as pl
 from pysvy._errors import InputError
 from pysvy._runtime import chosen_seed
 from pysvy._types import Floats, PathName
-from pysvy.inference.positions import transformer
+from pysvy.geometry.positions import transformer
 from pysvy.simulate.trawl import trawl_survey
 
 _CRS = "+proj=laea +lat_0=61 +lon_0=0 +datum=WGS84 +units=km"

@@ -46,7 +46,7 @@ class LayeredSurvey(Summarised):
         """The true totals."""
         import altair as alt
 
-        from pysvy.plots.style import colours, finish
+        from pysvy._style import colours, finish
 
         def lines(names: list[str]) -> Chart:
             shown = self.truth.filter(pl.col("category").is_in(names))

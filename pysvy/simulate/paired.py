@@ -170,8 +170,8 @@ def _count(
     filmed: np.ndarray,
     generator: np.random.Generator,
 ) -> PairedSurvey:
-    from pysvy.inference.formula import Terms
     from pysvy.io.table import Table
+    from pysvy.model.formula import Terms
 
     formulas, sums = {}, {}
     for part, values in effects.items():

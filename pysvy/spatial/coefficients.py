@@ -9,7 +9,7 @@ from scipy.special import logit
 
 from pysvy._errors import InputError, listing
 from pysvy._types import Flags, Floats, Integers
-from pysvy.inference.parameters import Parameter
+from pysvy.model.parameters import Parameter
 from pysvy.spatial.families import Family
 from pysvy.spatial.predictor import Predictor
 

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from pysvy._types import Floats
-from pysvy.inference.parameters import SCALES
+from pysvy.model.parameters import SCALES
 from pysvy.spatial.families import FAMILIES
 
 

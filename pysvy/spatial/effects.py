@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 
 from pysvy._errors import InputError
-from pysvy.inference.formula import swept
 from pysvy.inference.laplace import Posterior
 from pysvy.inference.sampling import summarise
 from pysvy.io.table import Table
+from pysvy.model.formula import swept
 from pysvy.spatial.model import Sites, SpatialModel
 from pysvy.spatial.predictor import Intercepts
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from pysvy._types import Floats
-from pysvy.inference.parameters import Parameter
+from pysvy.model.parameters import Parameter
 
 
 @dataclass(frozen=True)

@@ -14,15 +14,15 @@ from pysvy._errors import InputError, check_choice, check_whole, warn
 from pysvy._limits import check_memory
 from pysvy._runtime import chosen_seed
 from pysvy._types import Chart, Floats, Integers, TableLike
-from pysvy.index import Index
+from pysvy.geometry.mesh import Mesh
 from pysvy.inference.checks import Checks
 from pysvy.inference.laplace import Posterior, fit_latent, fit_state
 from pysvy.inference.likelihood_fit import Maximum
-from pysvy.inference.mesh import Mesh
-from pysvy.inference.parameters import parameter_table
 from pysvy.inference.replicates import run_replicates
 from pysvy.io.archive import Saveable, fields_of
 from pysvy.io.table import Table
+from pysvy.model.parameters import parameter_table
+from pysvy.results.index import Index
 from pysvy.spatial import results, validation
 from pysvy.spatial.anisotropy import anisotropy_rows
 from pysvy.spatial.effects import effects

@@ -10,13 +10,13 @@ from scipy import sparse
 
 from pysvy._errors import InputError, check_choice, listing
 from pysvy._types import Flags, Floats, Integers, Sparse
-from pysvy.inference.formula import split_formula
+from pysvy.geometry.mesh import Mesh, check_mesh, fixed_width_rows
+from pysvy.geometry.positions import default_crs, extent, positions
 from pysvy.inference.laplace import Design, LatentModel
-from pysvy.inference.mesh import Mesh, check_mesh, fixed_width_rows
-from pysvy.inference.parameters import Parameter, Parameters
-from pysvy.inference.positions import default_crs, extent, positions
-from pysvy.inference.priors import Prior, range_parameter, sd_parameter
 from pysvy.io.table import Table
+from pysvy.model.formula import split_formula
+from pysvy.model.parameters import Parameter, Parameters
+from pysvy.model.priors import Prior, range_parameter, sd_parameter
 from pysvy.spatial.coefficients import coefficients
 from pysvy.spatial.families import FAMILIES
 from pysvy.spatial.predictor import Entries, Intercepts, Predictor, Smooth, no_entries

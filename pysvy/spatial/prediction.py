@@ -12,8 +12,8 @@ from pysvy._errors import InputError, warn
 from pysvy._limits import check_cells
 from pysvy._runtime import progress_bar
 from pysvy._types import Floats, Integers, Sparse
+from pysvy.geometry.positions import could_be_degrees, extent
 from pysvy.inference.laplace import Design, Posterior
-from pysvy.inference.positions import could_be_degrees, extent
 from pysvy.io.table import Table
 from pysvy.spatial.model import Sites, SpatialModel
 

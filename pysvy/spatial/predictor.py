@@ -10,9 +10,9 @@ from scipy import sparse
 
 from pysvy._errors import InputError, check_whole
 from pysvy._types import Flags, Floats, Integers, Sparse
-from pysvy.inference.formula import Terms, check_rank, covariate_terms, split_formula, top_level
-from pysvy.inference.splines import PSpline
 from pysvy.io.table import Table
+from pysvy.model.formula import Terms, check_rank, covariate_terms, split_formula, top_level
+from pysvy.model.splines import PSpline
 
 # For each row, some of a random term's coefficients and their weights.
 Entries = tuple[Integers, Floats]

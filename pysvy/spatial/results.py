@@ -10,9 +10,9 @@ from scipy import sparse
 from pysvy._errors import InputError, listing, warn
 from pysvy._limits import check_cells
 from pysvy._types import Floats, Integers
-from pysvy.index import Z95, index_table
 from pysvy.inference.laplace import Posterior
 from pysvy.io.table import rows_text
+from pysvy.results.index import Z95, index_table
 from pysvy.spatial.prediction import Chunk, Grid
 
 

@@ -13,10 +13,10 @@ from pysvy._display import Summarised, titled
 from pysvy._errors import InputError, check_positive, check_whole
 from pysvy._runtime import runner
 from pysvy._types import Chart, Floats, Integers
-from pysvy.inference.formula import collinear
 from pysvy.inference.laplace import Design, Posterior
 from pysvy.inference.likelihood_fit import Maximum
 from pysvy.io.archive import Saveable
+from pysvy.model.formula import collinear
 from pysvy.spatial.distributions import distribution
 from pysvy.spatial.model import SpatialModel
 

@@ -8,9 +8,9 @@ import polars as pl
 
 from pysvy._errors import InputError, listing, warn
 from pysvy._types import Flags, Floats, Integers
-from pysvy.inference import positions as where
-from pysvy.inference.formula import Terms
+from pysvy.geometry import positions as where
 from pysvy.io.table import Table
+from pysvy.model.formula import Terms
 from pysvy.vertical.knots import Knots
 
 # A ratio of the gears' mean densities beyond this is a mistake of units, not of availability.

@@ -12,11 +12,11 @@ from pysvy._display import Summarised, titled
 from pysvy._errors import InputError, check_choice, check_whole, listing
 from pysvy._runtime import chosen_seed
 from pysvy._types import Chart, TableLike
-from pysvy.index import Index
 from pysvy.inference.checks import Checks
 from pysvy.inference.sampling import checked_settings
 from pysvy.io.archive import Saveable, fields_of
 from pysvy.io.table import Table
+from pysvy.results.index import Index
 from pysvy.vertical import validation
 from pysvy.vertical.data import Layout
 from pysvy.vertical.knots import Knots

@@ -8,8 +8,8 @@ from scipy.cluster.vq import kmeans2
 from scipy.spatial import KDTree
 
 from pysvy._types import Floats, Integers
-from pysvy.inference.mesh import Mesh
-from pysvy.inference.meshing import triangulate_through
+from pysvy.geometry.mesh import Mesh
+from pysvy.geometry.meshing import triangulate_through
 
 
 @dataclass(frozen=True)

@@ -15,13 +15,13 @@ from scipy.special import expit, logit
 from pysvy._errors import InputError
 from pysvy._runtime import running
 from pysvy._types import Floats, Integers, Sparse
-from pysvy.index import Z95
+from pysvy.geometry.mesh import fixed_width_rows
+from pysvy.geometry.positions import extent
 from pysvy.inference.checks import Checks
 from pysvy.inference.laplace import Design, LatentModel, Posterior, fit_state
-from pysvy.inference.mesh import fixed_width_rows
-from pysvy.inference.parameters import Parameter, Parameters, parameter_table
-from pysvy.inference.positions import extent
-from pysvy.inference.priors import Prior, range_parameter, range_verdict, sd_parameter
+from pysvy.model.parameters import Parameter, Parameters, parameter_table
+from pysvy.model.priors import Prior, range_parameter, range_verdict, sd_parameter
+from pysvy.results.index import Z95
 from pysvy.vertical.data import Layout
 from pysvy.vertical.options import Options
 

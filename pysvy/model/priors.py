@@ -9,7 +9,7 @@ import numpy as np
 from pysvy._errors import listing
 from pysvy._types import Floats
 from pysvy.inference.checks import Verdict
-from pysvy.inference.parameters import Parameter, Parameters
+from pysvy.model.parameters import Parameter, Parameters
 
 # An SD below this, on the scale of a predictor, has no effect on any result.
 _COLLAPSED = 0.01

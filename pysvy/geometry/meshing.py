@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from pysvy import _core
 from pysvy._runtime import runner
 from pysvy._types import Floats, Integers
-from pysvy.inference.positions import extent
+from pysvy.geometry.positions import extent
 
 # The default margin, as a share of the extent of the points.
 MARGIN = 0.15

@@ -8,7 +8,7 @@ import polars as pl
 from scipy.special import expit
 
 from pysvy._types import Floats
-from pysvy.index import Z95
+from pysvy.results.index import Z95
 
 # From the working scale to the natural one: the function and its derivative.
 SCALES: dict[str, tuple[Callable[[float], float], Callable[[float], float]]] = {

@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 
 from pysvy._types import Floats
-from pysvy.datasets.registry import opened
-from pysvy.inference.positions import project, transformer
+from pysvy.geometry.positions import project, transformer
+from pysvy.io.downloads import opened
 
 
 @lru_cache(maxsize=1)

@@ -13,8 +13,8 @@ from scipy import linalg, sparse
 
 from pysvy._errors import InputError, listing
 from pysvy._types import Flags, Floats, Sparse
-from pysvy.inference.expressions import columns_in, functions
 from pysvy.io.table import Table, rows_text
+from pysvy.model.expressions import columns_in, functions
 
 
 def split_formula(formula: object) -> tuple[str, str]:

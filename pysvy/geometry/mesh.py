@@ -14,7 +14,7 @@ from pysvy._errors import InputError, check_positive, check_whole
 from pysvy._limits import MESH_KNOTS
 from pysvy._runtime import runner
 from pysvy._types import Chart, Floats, Integers, Sparse, TableLike
-from pysvy.inference import positions as where
+from pysvy.geometry import positions as where
 from pysvy.io.archive import Saveable
 from pysvy.io.table import Table, rows_text
 
@@ -74,7 +74,7 @@ class Mesh(Saveable, Summarised):
                 too high near the mesh's edge, and the margin keeps that away from the data.
             crs: The projection. Degrees default to an equal-area one centred on the samples.
         """
-        from pysvy.inference.meshing import MARGIN, triangulate_around
+        from pysvy.geometry.meshing import MARGIN, triangulate_around
 
         table = Table.of(samples, "samples")
         knots = check_whole("knots", knots, FEWEST_KNOTS, MESH_KNOTS)

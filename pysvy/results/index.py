@@ -11,10 +11,10 @@ from pysvy._display import Summarised, titled
 from pysvy._errors import InputError, check_choice, check_whole, listing
 from pysvy._runtime import chosen_seed
 from pysvy._types import Chart, Floats, PathName, TableLike
-from pysvy.io import assessment
 from pysvy.io.archive import Saveable
 from pysvy.io.writing import csv_text, written
-from pysvy.trend import Trend, bootstrap_slopes
+from pysvy.results import assessment
+from pysvy.results.trend import Trend, bootstrap_slopes
 
 __all__ = ["Index"]
 

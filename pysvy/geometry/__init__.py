@@ -1,0 +1,1 @@
+"""Positions, projections, polygons and meshes."""

@@ -1,0 +1,1 @@
+"""What a model says: its formula, terms and family, and the latent vector that they make."""

@@ -1,0 +1,1 @@
+"""The index that every method ends in, its trend and its exports."""
