@@ -7,8 +7,9 @@ import polars as pl
 
 from pysvy._errors import listing
 from pysvy.dead_zone.model import Model
-from pysvy.inference.checks import Checks, Verdict
+from pysvy.inference.checks import Checks
 from pysvy.inference.likelihood_fit import Maximum
+from pysvy.model.verdict import Verdict
 
 # A log that has this SE at a typical haul could be almost anything.
 _UNDETERMINED = 2

@@ -15,6 +15,7 @@ from pysvy._limits import MESH_KNOTS
 from pysvy._runtime import runner
 from pysvy._types import Chart, Floats, Integers, Sparse, TableLike
 from pysvy.geometry import positions as where
+from pysvy.geometry.meshing import MARGIN, triangulate_around
 from pysvy.io.archive import Saveable
 from pysvy.io.table import Table, rows_text
 
@@ -74,8 +75,6 @@ class Mesh(Saveable, Summarised):
                 too high near the mesh's edge, and the margin keeps that away from the data.
             crs: The projection. Degrees default to an equal-area one centred on the samples.
         """
-        from pysvy.geometry.meshing import MARGIN, triangulate_around
-
         table = Table.of(samples, "samples")
         knots = check_whole("knots", knots, FEWEST_KNOTS, MESH_KNOTS)
         crs = where.default_crs(table) if crs is None else crs
@@ -113,9 +112,10 @@ class Mesh(Saveable, Summarised):
 
     def plot(self, samples: TableLike | None = None) -> Chart:
         """The triangles, with the samples if they are given."""
-        from pysvy.plots.maps import mesh_map
+        from pysvy.geometry.charts import mesh_map
 
-        return mesh_map(self, None if samples is None else Table.of(samples, "samples"))
+        table = None if samples is None else Table.of(samples, "samples")
+        return mesh_map(self.vertices, self.triangles, self.crs, table)
 
     def _locate(self, table: Table) -> tuple[Integers, Floats]:
         """The three knots around each row, and their weights."""

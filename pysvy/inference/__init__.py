@@ -1,1 +1,1 @@
-"""The machinery that the methods share. Only `Mesh` and `Checks` are public."""
+"""Fitting and sampling a model, checking the fit, and the quantities that follow from it."""

@@ -1,20 +1,12 @@
 """Verdicts on a fit."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import polars as pl
 
 from pysvy._display import Summarised
 from pysvy._errors import warn
-
-
-@dataclass(frozen=True)
-class Verdict:
-    check: str
-    passed: bool
-    finding: str
-    remedy: str = ""
+from pysvy.model.verdict import Verdict
 
 
 class Checks(Summarised):

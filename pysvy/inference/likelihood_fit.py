@@ -9,9 +9,9 @@ import numpy as np
 
 from pysvy._errors import InputError, listing
 from pysvy._types import Flags, Floats
-from pysvy.inference.checks import Verdict
 from pysvy.io.archive import check_labels
 from pysvy.model.parameters import SCALES, Parameters
+from pysvy.model.verdict import Verdict
 
 # The largest distance to the maximum, in standard errors, that counts as converged.
 _CONVERGED = 0.01

@@ -10,9 +10,10 @@ from scipy.special import logsumexp
 
 from pysvy._display import Summarised
 from pysvy._types import Floats
-from pysvy.inference.checks import Checks, Verdict
+from pysvy.inference.checks import Checks
 from pysvy.inference.sampling import Draws, diagnose, parameter_summary, sampler_verdicts, summarise
 from pysvy.io.archive import Saveable
+from pysvy.model.verdict import Verdict
 from pysvy.results.index import Index, index_table
 
 

@@ -11,7 +11,7 @@ from pysvy import _core
 from pysvy._errors import InputError, check_positive, check_whole
 from pysvy._runtime import chosen_seed, running
 from pysvy._types import Floats
-from pysvy.inference.checks import Verdict
+from pysvy.model.verdict import Verdict
 
 # Each parameter's draws by chain, under its component and term.
 Named = Mapping[tuple[str, str], Floats]

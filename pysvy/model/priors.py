@@ -8,8 +8,8 @@ import numpy as np
 
 from pysvy._errors import listing
 from pysvy._types import Floats
-from pysvy.inference.checks import Verdict
 from pysvy.model.parameters import Parameter, Parameters
+from pysvy.model.verdict import Verdict
 
 # An SD below this, on the scale of a predictor, has no effect on any result.
 _COLLAPSED = 0.01

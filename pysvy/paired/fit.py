@@ -14,12 +14,13 @@ from pysvy._display import titled
 from pysvy._errors import InputError, check_choice, check_whole, warn
 from pysvy._runtime import chosen_seed
 from pysvy._types import Chart, Floats, TableLike
-from pysvy.inference.checks import Checks, Verdict
+from pysvy.inference.checks import Checks
 from pysvy.inference.replicates import run_replicates
 from pysvy.inference.sampled_index import SampledIndex, posterior_index
 from pysvy.inference.sampling import Draws, Settings, checked_settings
 from pysvy.io.archive import check_labels, fields_of
 from pysvy.io.table import Table
+from pysvy.model.verdict import Verdict
 from pysvy.paired import effects
 from pysvy.paired.data import Layout
 from pysvy.paired.options import SITE, Options, Priors, texts

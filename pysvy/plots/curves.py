@@ -1,9 +1,8 @@
-"""Curves with intervals, and histograms."""
+"""Curves with intervals."""
 
 import altair as alt
 import numpy as np
 import polars as pl
-from polars import col
 from scipy.special import ndtri
 
 from pysvy._style import PALETTE, colours, data, finish
@@ -60,25 +59,6 @@ def yearly_ranges(table: pl.DataFrame, simulated: bool) -> Chart:
         simulated,
         "Mean and range of the sites",
     )
-
-
-def bars(values: Floats, x: str) -> Chart:
-    counts, edges = np.histogram(values, 30)
-    bins = pl.DataFrame({"low": edges[:-1], "high": edges[1:], "share": counts / len(values)})
-    return (
-        alt.Chart(bins.filter(col("share") > 0))
-        .mark_rect(color=PALETTE[0])
-        .encode(
-            x=alt.X("low:Q", title=x).scale(zero=False),
-            x2="high:Q",
-            y=alt.Y("share:Q", title="Share").axis(format="%"),
-            y2=alt.datum(0),
-        )
-    )
-
-
-def histogram(values: Floats, x: str, title: str, simulated: bool) -> Chart:
-    return finish(bars(values, x).properties(width=320, height=170), title, simulated)
 
 
 def normal_quantiles(residuals: Floats) -> Chart:

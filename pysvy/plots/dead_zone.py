@@ -8,7 +8,8 @@ from polars import col
 
 from pysvy._style import PALETTE, colours, data, finish
 from pysvy._types import Chart
-from pysvy.plots.curves import bars, normal_quantiles
+from pysvy.plots.curves import normal_quantiles
+from pysvy.results.charts import bars
 
 _PANEL = {"width": 190, "height": 170}
 

@@ -1,18 +1,12 @@
 """Charts of the vertical model."""
 
-from typing import TYPE_CHECKING
-
 import altair as alt
-import numpy as np
 import polars as pl
 from polars import col
 
 from pysvy._style import PALETTE, colours, finish
 from pysvy._types import Chart
 from pysvy.plots.maps import survey_map
-
-if TYPE_CHECKING:
-    from pysvy.vertical.data import Layout
 
 
 def share_lines(
@@ -49,20 +43,20 @@ def share_lines(
     )
 
 
-def knot_maps(at_knots: pl.DataFrame, layout: "Layout", density: bool, units: str | None) -> Chart:
-    """A row of panels for each year."""
-    shown = [
-        name for name in ("acoustic", "trawl", "total")[: 2 + density] if name in layout.categories
-    ]
+def knot_maps(
+    at_knots: pl.DataFrame, grid: pl.DataFrame, crs: str | None, density: bool, units: str | None
+) -> Chart:
+    """A row of panels for each year. `grid` has each cell's `x, y, knot, simulated`."""
+    wanted = ("acoustic", "trawl", "total") if density else ("acoustic", "trawl")
+    shown = [name for name in wanted if name in at_knots["category"]]
     at_knots = at_knots.filter(col("category").is_in(shown)).with_columns(
         panel=pl.format("{}, {}", "time", "category")
     )
     panels = [
         f"{time}, {name}" for time in at_knots["time"].unique(maintain_order=True) for name in shown
     ]
-    rows = np.arange(0, at_knots.height, len(layout.areas))[:, None] + layout.cell_knots
-    x, y = np.tile(layout.cells, (len(rows), 1)).T
-    cells = at_knots[rows.ravel()].with_columns(x=x, y=y, simulated=layout.simulated)
+    at_knots = at_knots.drop("x", "y").with_columns(knot=pl.int_range(pl.len()).over("panel"))
+    cells = at_knots.join(grid, on="knot", maintain_order="left_right")
     show, title = (
         ("density", "Density that each gear can see")
         if density
@@ -75,7 +69,7 @@ def knot_maps(at_knots: pl.DataFrame, layout: "Layout", density: bool, units: st
         times=panels,
         cells=True,
         log=density,
-        crs=layout.crs,
+        crs=crs,
         units=units if density else None,
         title=title,
     )

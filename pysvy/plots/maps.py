@@ -1,93 +1,22 @@
 """Maps in km, with true proportions and a coastline where the projection is known."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import altair as alt
 import numpy as np
 import polars as pl
 from scipy.spatial import KDTree
 
-from pysvy._errors import InputError, listing, warn
-from pysvy._style import colours, data, finish, with_units
+from pysvy._errors import InputError, listing
+from pysvy._style import colours, finish, with_units
 from pysvy._types import Chart, Floats, TableLike
-from pysvy.geometry.land import coastlines
+from pysvy.geometry.charts import Frame
 from pysvy.geometry.positions import default_crs, positions
-from pysvy.io.downloads import DataUnavailable
 from pysvy.io.table import Table
-
-if TYPE_CHECKING:
-    from pysvy.geometry.mesh import Mesh
 
 # The most squares along the longer side of a gridded map.
 _PIXELS = 70
-
-
-@dataclass(frozen=True)
-class Frame:
-    """The box that a map shows."""
-
-    low: Floats
-    high: Floats
-    crs: str | None
-    side: int
-
-    @classmethod
-    def around(cls, points: Floats, crs: str | None, side: int) -> "Frame":
-        longest = np.ptp(points, axis=0).max() or 1.0
-        pad = np.maximum(0.05 * longest, (0.3 * longest - np.ptp(points, axis=0)) / 2)
-        return cls(points.min(axis=0) - pad, points.max(axis=0) + pad, crs, side)
-
-    def axes(self) -> dict[str, Any]:
-        def options(axis: int, title: str) -> dict[str, Any]:
-            scale = alt.Scale(domain=[self.low[axis], self.high[axis]], nice=False, zero=False)
-            return {"scale": scale, "axis": alt.Axis(title=title, grid=False, tickCount=4)}
-
-        return {
-            "x": alt.X("x:Q", **options(0, "East (km)")),
-            "y": alt.Y("y:Q", **options(1, "North (km)")),
-        }
-
-    def draw(self, frame: pl.DataFrame, *marks: Chart) -> Chart:
-        """Layers of marks over this frame's data, with the land on top."""
-        width, height = (self.high - self.low) / (self.high - self.low).max() * self.side
-        layers = [mark.encode(**self.axes()) for mark in marks] + self._land()
-        return alt.layer(*layers, data=data(frame)).properties(
-            width=round(width), height=round(height)
-        )
-
-    def _land(self) -> list[Chart]:
-        try:
-            outlines = coastlines(self.crs, self.low, self.high) if self.crs else []
-        except DataUnavailable as error:
-            warn(f"The map has no coastline. {error}")
-            return []
-        if not outlines:
-            return []
-        corners = pl.DataFrame(
-            np.vstack(outlines), schema=["x", "y"], orient="row"
-        ).with_row_index()
-        corners = corners.with_columns(
-            piece=np.repeat(range(len(outlines)), list(map(len, outlines)))
-        )
-        land = alt.Chart(data(corners)).mark_line(fill="#dcd8cf", stroke="#8c887e", strokeWidth=0.5)
-        return [land.encode(**self.axes(), order="index:Q", detail="piece:N")]
-
-
-def mesh_map(mesh: "Mesh", samples: Table | None) -> Chart:
-    sides = np.sort(mesh.triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2), axis=1)
-    ends = mesh.vertices[np.unique(sides, axis=0)].reshape(-1, 4)
-    marks = [alt.Chart().mark_rule(color="#777", strokeWidth=0.6).encode(x2="x2:Q", y2="y2:Q")]
-    shown, note = mesh.vertices, ""
-    if samples is not None:
-        points = positions(samples, mesh.crs)
-        dots = alt.Chart(data(pl.DataFrame(points, schema=["x", "y"], orient="row")))
-        marks.append(dots.mark_circle(size=7, color="#0072B2", opacity=0.5))
-        shown, note = np.vstack([shown, points]), "Dots are samples"
-    edges = pl.DataFrame(ends, schema=["x", "y", "x2", "y2"], orient="row")
-    chart = Frame.around(shown, mesh.crs, 440).draw(edges, *marks)
-    return finish(chart, f"Mesh of {mesh.knots:,} knots", bool(samples and samples.simulated), note)
 
 
 def survey_map(

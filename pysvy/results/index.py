@@ -137,9 +137,15 @@ class Index(Saveable, Summarised):
 
     def plot(self, *, truth: TableLike | None = None, units: str | None = None) -> Chart:
         """The estimates and their intervals. `truth` has columns `time` and `truth`."""
-        from pysvy.plots import compare
+        from pysvy.results.charts import index_chart
 
-        return compare({self.method: self}, truth=truth, units=units)
+        return index_chart(
+            {self.method: self.table},
+            truth=truth,
+            units=units or self._units,
+            category_title=self._category_title,
+            simulated=self.simulated,
+        )
 
     def _summary(self) -> tuple[str, Sequence[str], pl.DataFrame]:
         return titled(self.method, self.simulated), self.notes, self.table

@@ -31,7 +31,7 @@ class Trend(Saveable, Summarised):
         return pl.DataFrame({**numbers, "lower": lower, "upper": upper})
 
     def plot(self) -> Chart:
-        from pysvy.plots.curves import histogram
+        from pysvy.results.charts import histogram
 
         return histogram(
             self.slopes, "Change in log index each year", "Bootstrapped trend", self.simulated

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 import polars as pl
@@ -19,9 +19,6 @@ from pysvy.io.archive import Saveable
 from pysvy.model.formula import collinear
 from pysvy.spatial.distributions import distribution
 from pysvy.spatial.model import SpatialModel
-
-if TYPE_CHECKING:
-    from pysvy.spatial.fit import SpatialFit
 
 # The draws of the fields over which a left-out sample's density is averaged.
 _DRAWS = 100
@@ -81,11 +78,19 @@ def assign_folds(
     return (generator.permutation(len(blocks)) % folds)[block]
 
 
+class Fitted(Protocol):
+    @property
+    def _model(self) -> SpatialModel: ...
+    @property
+    def _maximum(self) -> Maximum: ...
+
+
 @dataclass(frozen=True)
 class Refit:
     """Fits without one fold, and scores it. The terms and offsets are those of the whole fit."""
 
-    fit: "SpatialFit"
+    # The whole fit, which pickles as its inputs and numbers.
+    fit: Fitted
     folds: Integers
     seed: int
 

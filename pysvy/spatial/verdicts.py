@@ -3,9 +3,10 @@
 import numpy as np
 
 from pysvy._errors import listing
-from pysvy.inference.checks import Checks, Verdict
+from pysvy.inference.checks import Checks
 from pysvy.inference.likelihood_fit import Maximum
 from pysvy.model.priors import range_verdict
+from pysvy.model.verdict import Verdict
 from pysvy.spatial.model import SpatialModel
 
 # A predictor is on a log or logit scale, so one with this SE could be anything.

@@ -203,7 +203,11 @@ class VerticalFit(Saveable, Summarised):
             if times is None
             else times
         )
-        return layers.knot_maps(self.maps(years), layout, show == "density_map", units)
+        x, y = layout.cells.T
+        grid = pl.DataFrame(
+            {"x": x, "y": y, "knot": layout.cell_knots, "simulated": layout.simulated}
+        )
+        return layers.knot_maps(self.maps(years), grid, layout.crs, show == "density_map", units)
 
     def _sampled(self, name: str) -> Sampled:
         if not isinstance(self._fitted, Sampled):

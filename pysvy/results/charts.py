@@ -1,0 +1,105 @@
+"""The charts of an index and of its trend."""
+
+from collections.abc import Mapping
+
+import altair as alt
+import numpy as np
+import polars as pl
+from polars import col
+
+from pysvy._style import PALETTE, colours, data, finish, with_units
+from pysvy._types import Chart, Floats, TableLike
+from pysvy.io.table import Table
+
+
+def index_chart(
+    indices: Mapping[str, pl.DataFrame],
+    *,
+    truth: TableLike | None,
+    truth_label: str = "Truth",
+    units: str | None,
+    title: str | None = None,
+    category_title: str,
+    simulated: bool,
+) -> Chart:
+    """Named index tables on the same axes."""
+    names = list(indices)
+    tables = [table.with_columns(series=pl.lit(name)) for name, table in indices.items()]
+    frame = pl.concat(tables, how="vertical_relaxed")
+    categories = frame["category"].unique(maintain_order=True).to_list()
+    yearly = frame["time"].n_unique() > 1
+    if truth is not None:
+        known = Table.of(truth, "truth")
+        columns = {"truth": known.numbers("truth"), "series": names[0]}
+        columns["time"] = known.labels("time") if yearly else frame["time"][0]
+        columns["category"] = (
+            known.labels("category").cast(pl.String) if len(categories) > 1 else categories[0]
+        )
+        frame = pl.concat([frame, pl.DataFrame(columns)], how="diagonal_relaxed")
+    times = frame["time"].drop_nulls().unique().sort()
+    if times.dtype.is_integer() and yearly and times[-1] - times[0] < 100:
+        times = pl.int_range(times[0], times[-1] + 1, eager=True)
+    frame = frame.with_columns(pl.col("time").cast(pl.String), mark=pl.lit(truth_label))
+
+    panels = yearly and len(categories) > 1
+    domain = times.cast(pl.String).to_list() if yearly else categories
+    x = alt.X("time:O" if yearly else "category:O", title=None if not yearly else "Year")
+    x = x.scale(domain=domain).axis(labelAngle=0, labelOverlap=True, labelSeparation=6)
+    if not yearly:
+        x = x.title(category_title)
+    axis = alt.Axis(title=with_units("Index", units), labelExpr=_SHORT_NUMBER)
+    base = alt.Chart().encode(x=x)
+    estimates = base.transform_filter("isValid(datum.estimate)").encode(
+        color=colours("series", names, legend=len(names) > 1),
+        xOffset=alt.XOffset("series:N", scale=alt.Scale(domain=names, paddingOuter=1)),
+        y=alt.Y("estimate:Q", axis=axis),
+        tooltip=["series:N", "time:N", "category:N"]
+        + [alt.Tooltip(f"{name}:Q", format=".4~g") for name in ("estimate", "lower", "upper")],
+    )
+    layers = [
+        estimates.mark_rule(strokeWidth=2, opacity=0.7).encode(
+            y=alt.Y("lower:Q", axis=axis), y2="upper:Q"
+        ),
+        estimates.mark_point(filled=True, size=45, opacity=1),
+    ]
+    if yearly:
+        layers.insert(0, estimates.mark_line(strokeWidth=1, opacity=0.5))
+    if truth is not None:
+        marks = base.transform_filter("isValid(datum.truth)").mark_point(
+            color="black", size=70, opacity=1, strokeWidth=1.3
+        )
+        shape = alt.Shape("mark:N", title=None, scale=alt.Scale(range=["diamond"]))
+        layers.append(marks.encode(y=alt.Y("truth:Q", axis=axis), shape=shape))
+    size = {"width": 230, "height": 150} if panels else {"width": 520, "height": 280}
+    chart = alt.layer(*layers, data=data(frame)).properties(**size)
+    if panels:
+        facet = alt.Facet("category:N", sort=categories, title=category_title)
+        chart = chart.facet(facet, columns=3).resolve_scale(y="independent")
+    heading = title or (names[0] if len(names) == 1 else "Indices compared")
+    return finish(chart, heading, simulated, "Estimates with 95% intervals")
+
+
+# 4M and 4B for large totals, but never 400m for 0.4.
+_SHORT_NUMBER = (
+    "abs(datum.value) >= 1e4 ? replace(format(datum.value, '~s'), 'G', 'B')"
+    " : format(datum.value, '~g')"
+)
+
+
+def bars(values: Floats, x: str) -> Chart:
+    counts, edges = np.histogram(values, 30)
+    bins = pl.DataFrame({"low": edges[:-1], "high": edges[1:], "share": counts / len(values)})
+    return (
+        alt.Chart(bins.filter(col("share") > 0))
+        .mark_rect(color=PALETTE[0])
+        .encode(
+            x=alt.X("low:Q", title=x).scale(zero=False),
+            x2="high:Q",
+            y=alt.Y("share:Q", title="Share").axis(format="%"),
+            y2=alt.datum(0),
+        )
+    )
+
+
+def histogram(values: Floats, x: str, title: str, simulated: bool) -> Chart:
+    return finish(bars(values, x).properties(width=320, height=170), title, simulated)
