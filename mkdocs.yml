@@ -26,6 +26,7 @@ nav:
   - instructors.md
   - Methods: [stratified.md, spatial.md, ages.md, vertical.md, paired.md, dead_zone.md, efficiency.md]
   - data.md
+  - positions.md
   - results.md
   - from_sdmtmb.md
   - papers.md
