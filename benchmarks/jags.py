@@ -9,7 +9,7 @@ import numpy as np
 from measuring import wait_for
 
 from pysvy.io.table import Table
-from pysvy.model.formula import covariate_terms
+from pysvy.model.fixed import covariate_terms
 
 # Site and video effects, with the paper's priors. The effects enter the predictors linearly,
 # which lets the glm module update them in one block with the coefficients.

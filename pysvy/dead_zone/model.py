@@ -14,7 +14,7 @@ from pysvy._errors import InputError, check_choice
 from pysvy._types import Floats, Integers
 from pysvy.dead_zone.echoes import match_layers
 from pysvy.io.table import Table
-from pysvy.model.formula import Terms, split_formula
+from pysvy.model.fixed import FixedEffects, split_formula
 from pysvy.model.parameters import Parameter, Parameters
 
 # A covariance needs this many hauls more than there are species.
@@ -126,13 +126,14 @@ class Model:
     def __init__(self, pairs: Pairs, options: Options) -> None:
         check_choice("covariance", options.covariance, ("shared", "by_year", "independent"))
         self.pairs, self.options, self.parameters = pairs, options, Parameters()
-        self.terms: list[tuple[Terms, Terms]] = []
+        self.terms: list[tuple[FixedEffects, FixedEffects]] = []
         # Where each species' parameters start.
         self.firsts: list[int] = []
         for one in pairs.echoes:
             name, add = one.species, self.parameters.add
             b, c = (
-                Terms(split_formula(part[name])[1], one.hauls) for part in (options.b, options.c)
+                FixedEffects(split_formula(part[name])[1], one.hauls)
+                for part in (options.b, options.c)
             )
             self.terms.append((b, c))
             self.firsts.append(add(Parameter(name, "bias_ratio", 0.0, scale="log")))

@@ -8,7 +8,7 @@ from pysvy._types import Floats
 from pysvy.dead_zone.echoes import match_layers
 from pysvy.dead_zone.model import Job, Model
 from pysvy.io.table import Table
-from pysvy.model.formula import swept
+from pysvy.model.fixed import swept
 
 # Rows times draws held at once.
 _CHUNK = 2_000_000

@@ -14,7 +14,7 @@ from pysvy._types import Floats, TableLike
 from pysvy.dead_zone.echoes import KEY, match_layers
 from pysvy.geometry.positions import degrees
 from pysvy.io.table import Table
-from pysvy.model.formula import collinear
+from pysvy.model.fixed import collinear
 
 _METRES_PER_NMI = 1852
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from pysvy._errors import InputError, listing, warn
 from pysvy._types import Floats, Integers, Sparse
 from pysvy.io.table import Table, rows_text
-from pysvy.model.formula import Terms, collinear, covariate_terms
+from pysvy.model.fixed import FixedEffects, collinear, covariate_terms
 from pysvy.paired.options import Options
 from pysvy.paired.overlap import unlinked
 
@@ -31,7 +31,7 @@ class Observations:
 class Part:
     """A formula, the rows that it applies to, and where its covariates' coefficients lie."""
 
-    terms: Terms
+    terms: FixedEffects
     table: Table
     columns: Integers
 

@@ -171,12 +171,12 @@ def _count(
     generator: np.random.Generator,
 ) -> PairedSurvey:
     from pysvy.io.table import Table
-    from pysvy.model.formula import Terms
+    from pysvy.model.fixed import FixedEffects
 
     formulas, sums = {}, {}
     for part, values in effects.items():
         formulas[part] = " + ".join(term for term in values if term != "Intercept")
-        terms = Terms(formulas[part], Table(frame, "sites"))
+        terms = FixedEffects(formulas[part], Table(frame, "sites"))
         sums[part] = terms.matrix @ np.array([values.get(name, 0) for name in terms.names])
     years = frame["year"].to_numpy()
     level = (

@@ -7,7 +7,7 @@ from pysvy._errors import InputError
 from pysvy.inference.laplace import Posterior
 from pysvy.inference.sampling import summarise
 from pysvy.io.table import Table
-from pysvy.model.formula import swept
+from pysvy.model.fixed import swept
 from pysvy.spatial.model import Sites, SpatialModel
 from pysvy.spatial.predictor import Intercepts
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from pysvy._errors import InputError, check_whole
 from pysvy._types import Flags, Floats, Integers, Sparse
 from pysvy.io.table import Table
-from pysvy.model.formula import Terms, check_rank, covariate_terms, split_formula, top_level
+from pysvy.model.fixed import FixedEffects, check_rank, covariate_terms, split_formula, top_level
 from pysvy.model.splines import PSpline
 
 # For each row, some of a random term's coefficients and their weights.
@@ -28,14 +28,14 @@ class Smooth:
 
     name: str
     of_gear: bool
-    terms: Terms
+    terms: FixedEffects
     spline: PSpline
 
     @classmethod
     def of(cls, text: str, of_gear: bool, samples: Table) -> "Smooth":
         inner, *options = top_level(text[2:-1], ",")
         size = re.fullmatch(r"k\s*=\s*(\d+)", ",".join(options or ["k=10"]))
-        terms = Terms(f"0 + {inner}", samples)
+        terms = FixedEffects(f"0 + {inner}", samples)
         values = terms.matrix.toarray()
         if size is None or values.shape[1] != 1 or len(np.unique(values)) < 4:
             raise InputError(
@@ -84,7 +84,9 @@ class Predictor:
 
     def __init__(self, formula: str, catchability: str | None, samples: Table) -> None:
         self.random: list[Smooth | Intercepts] = []
-        self.density = Terms(self._take_random(split_formula(formula)[1], False, samples), samples)
+        self.density = FixedEffects(
+            self._take_random(split_formula(formula)[1], False, samples), samples
+        )
         self.gear = covariate_terms(self._take_random(catchability or "1", True, samples), samples)
         self._own = [j for j, name in enumerate(self.gear.names) if name != "Intercept"]
         self.names = self.density.names + [self.gear.names[j] for j in self._own]

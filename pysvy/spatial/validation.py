@@ -16,7 +16,7 @@ from pysvy._types import Chart, Floats, Integers
 from pysvy.inference.laplace import Design, Posterior
 from pysvy.inference.likelihood_fit import Maximum
 from pysvy.io.archive import Saveable
-from pysvy.model.formula import collinear
+from pysvy.model.fixed import collinear
 from pysvy.spatial.distributions import distribution
 from pysvy.spatial.model import SpatialModel
 

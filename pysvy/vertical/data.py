@@ -10,7 +10,7 @@ from pysvy._errors import InputError, listing, warn
 from pysvy._types import Flags, Floats, Integers
 from pysvy.geometry import positions as where
 from pysvy.io.table import Table
-from pysvy.model.formula import Terms
+from pysvy.model.fixed import FixedEffects
 from pysvy.vertical.knots import Knots
 
 # A ratio of the gears' mean densities beyond this is a mistake of units, not of availability.
@@ -201,15 +201,15 @@ class Layout:
             )
 
 
-def _covariates(text: str, gears: list[Table]) -> tuple[Terms, list[Floats]]:
+def _covariates(text: str, gears: list[Table]) -> tuple[FixedEffects, list[Floats]]:
     """Scalings are made over all the samples. The model has its own intercepts."""
     frames = []
     for table in gears:
-        columns = Terms(text, table).columns
+        columns = FixedEffects(text, table).columns
         frames.append(
             pl.DataFrame([pl.Series("_row", range(len(table))), *map(table.raw, columns)])
         )
-    terms = Terms(text, Table(pl.concat(frames, how="vertical_relaxed"), "the samples"))
+    terms = FixedEffects(text, Table(pl.concat(frames, how="vertical_relaxed"), "the samples"))
     if terms.names[:1] != ["Intercept"]:
         raise InputError(
             f"covariates={text!r} must keep the intercept. For no covariates, use '1'."

@@ -25,7 +25,7 @@ def split_formula(formula: object) -> tuple[str, str]:
     return response.strip().strip("`"), terms.strip()
 
 
-class Terms:
+class FixedEffects:
     """The right-hand side of a formula, with the levels and scalings of the data it was made on.
 
     Attributes:
@@ -171,12 +171,12 @@ def top_level(text: str, marks: str) -> list[str]:
     return [piece.strip() for piece in pieces]
 
 
-def covariate_terms(formula: object, table: Table) -> Terms:
+def covariate_terms(formula: object, table: Table) -> FixedEffects:
     """Terms for a model that has its own intercept, so that factors are coded as differences."""
     response, text = split_formula(formula)
     if response:
         raise InputError(f"The formula {formula!r} needs no response. Write {text!r}.")
-    return Terms(f"{text} + 1" if text else "1", table)
+    return FixedEffects(f"{text} + 1" if text else "1", table)
 
 
 def swept(
