@@ -11,6 +11,7 @@ from pysvy._errors import InputError, check_choice, listing
 from pysvy._types import PathName
 from pysvy.io.cells import Typing
 from pysvy.io.formats import read_binary
+from pysvy.io.missing import Missing, without_codes
 from pysvy.io.text import Document, document, read_bytes, unpack
 
 
@@ -22,6 +23,7 @@ def read_table(
     repair_rectangles: bool = False,
     encoding: str | None = None,
     sheet: str | None = None,
+    missing: Missing = None,
 ) -> pl.DataFrame:
     """Read delimited text, perhaps zipped; an Excel workbook; Parquet; or an R data file.
 
@@ -35,6 +37,8 @@ def read_table(
         repair_rectangles: Whether to turn 4.4E+09 back into the ICES rectangle 44E8.
         encoding: For text that is not Unicode or Windows-1252.
         sheet: The sheet of a workbook, or the data frame of an R file, if it has several.
+        missing: A code that means a missing value, such as `-999` or `"ND"`; a list of them; or
+            a dict of either by column.
     """
     check_choice("decimal", decimal, (None, ".", ","))
     raw = read_bytes(path)
@@ -54,10 +58,11 @@ def read_table(
         )
     source = next(iter(tables.values())) if sheet is None else tables[sheet]
     if isinstance(source, pl.DataFrame):
-        return source
-    return Typing(source.name, decimal, day_first, repair_rectangles).apply(
-        _cells(source), source.delimiter
-    )
+        return without_codes(source, missing, str(path))
+    # Codes go first so that they do not decide a column's type, and again once 9,999 is a number.
+    cells = without_codes(_cells(source), missing, source.name)
+    typing = Typing(source.name, decimal, day_first, repair_rectangles)
+    return without_codes(typing.apply(cells, source.delimiter), missing, source.name)
 
 
 def documents(path: PathName) -> list[Document]:
