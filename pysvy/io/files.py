@@ -42,7 +42,7 @@ def read_table(
     """
     check_choice("decimal", decimal, (None, ".", ","))
     raw = read_bytes(path)
-    tables = read_binary(raw, str(path)) or {
+    tables = read_binary(raw, str(path), encoding) or {
         name: document(content, name, encoding) for name, content in unpack(raw, str(path)).items()
     }
     if sheet is not None:

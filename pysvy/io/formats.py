@@ -6,7 +6,6 @@ import gzip
 import io
 import lzma
 import re
-import warnings
 import zipfile
 import zlib
 from datetime import date, time
@@ -17,6 +16,7 @@ import polars as pl
 
 from pysvy._errors import InputError, listing
 from pysvy._limits import FILE_BYTES, check_size
+from pysvy.io.r_frames import r_frames
 from pysvy.io.text import Document
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -24,7 +24,9 @@ _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": 
 _R_START = re.compile(rb"RD[XA][23]\n|X\n\0\0\0[\2\3]|A\n[23]\n\d{5,6}\n")
 
 
-def read_binary(raw: bytes, name: str) -> dict[str, Document | pl.DataFrame] | None:
+def read_binary(
+    raw: bytes, name: str, encoding: str | None = None
+) -> dict[str, Document | pl.DataFrame] | None:
     """Each sheet or data frame by its name, or None if the file is none of these kinds."""
     if raw.startswith(b"PAR1"):
         return {"": _parquet(raw, name)}
@@ -41,7 +43,7 @@ def read_binary(raw: bytes, name: str) -> dict[str, Document | pl.DataFrame] | N
     except (OSError, EOFError, ValueError, lzma.LZMAError, zlib.error):
         raise InputError(f"Cannot unzip {name}. It may be truncated: copy it again.") from None
     check_size(len(content), f"{name}, unzipped,")
-    return _r_frames(content, name)
+    return {**r_frames(content, name, encoding)}
 
 
 def _parquet(raw: bytes, name: str) -> pl.DataFrame:
@@ -105,45 +107,6 @@ def _cell(value: Any) -> str:
             else re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value))
         )
     return value.isoformat() if isinstance(value, date | time) else str(value)
-
-
-def _r_frames(content: bytes, name: str) -> dict[str, Document | pl.DataFrame]:
-    import pandas as pd
-    from rdata import conversion, parser
-
-    def moments(unit: str, values: Any) -> Any:
-        return pd.to_datetime(np.ma.filled(np.ma.asarray(values, float), np.nan), unit=unit)
-
-    classes = {
-        **conversion.DEFAULT_CLASS_MAP,
-        "Date": lambda days, _: pd.array(moments("D", days).date, dtype=object),
-        "POSIXct": lambda seconds, _: moments("s", seconds),
-    }
-    try:
-        # rdata warns of each class that it reads as its base type, such as a tibble.
-        with warnings.catch_warnings(action="ignore"):
-            objects = conversion.convert(
-                parser.parse_data(content), classes, default_encoding="utf-8"
-            )
-    except Exception as error:
-        raise InputError(
-            f"Cannot read the R file {name} ({type(error).__name__}). In R, save the table alone: "
-            "saveRDS(as.data.frame(table), file)."
-        ) from None
-
-    def frames(value: Any, label: str) -> dict[str, Document | pl.DataFrame]:
-        if isinstance(value, pd.DataFrame):
-            return {label: from_pandas(value, name)}
-        inner = value.items() if isinstance(value, dict) else ()
-        return {
-            k: v
-            for key, item in inner
-            for k, v in frames(item, f"{label}${key}".lstrip("$")).items()
-        }
-
-    if not (found := frames(objects, "")):
-        raise InputError(f"{name} holds no data frame. In R, convert it with as.data.frame().")
-    return found
 
 
 def from_pandas(frame: Any, name: str) -> pl.DataFrame:
