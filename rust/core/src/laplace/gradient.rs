@@ -87,19 +87,22 @@ impl Model {
         };
 
         // The derivative of ½ log|H| in each row's predictors.
-        let mut tilt = Vec::with_capacity(n * k);
+        let mut determinant_slopes = Vec::with_capacity(n * k);
         for a in 0..k {
             let third = self.along(mode, Want::AlongPredictor(a));
-            tilt.extend((0..n).map(|i| half_trace(&third, i)));
+            determinant_slopes.extend((0..n).map(|i| half_trace(&third, i)));
         }
-        let skew = mode.factor.solve(&self.design.latent.transpose_times(&tilt));
-        let moved = self.design.latent.times(&skew);
+        let skew = mode.factor.solve(&self.design.latent.transpose_times(&determinant_slopes));
+        let predictor_skew = self.design.latent.times(&skew);
 
-        let mut pull = mode.terms.gradients();
-        for ((pull, tilt), moved) in pull.iter_mut().zip(tilt).zip(self.weigh(mode, &moved)) {
-            *pull += tilt - moved;
+        // The derivative of the loss in each row's offsets: directly, through log|H|, and through
+        // the moving mode.
+        let mut offset_slopes = mode.terms.gradients();
+        let through_mode = self.weigh(mode, &predictor_skew);
+        for (i, slope) in offset_slopes.iter_mut().enumerate() {
+            *slope += determinant_slopes[i] - through_mode[i];
         }
-        let mut gradient = self.design.fixed.transpose_times(&pull);
+        let mut gradient = self.design.fixed.transpose_times(&offset_slopes);
         gradient.resize(self.parameters(), 0.0);
 
         // The derivative of the loss in each stored entry of Q, apart from log|Q|.
@@ -124,7 +127,7 @@ impl Model {
             gradient[position] =
                 self.likelihood.constant_slope(&mode.parameters[self.dispersions()], j)
                     + (0..n).map(|i| slope.loss(i) + half_trace(&slope, i)).sum::<f64>()
-                    - dot(&slope.gradients(), &moved);
+                    - dot(&slope.gradients(), &predictor_skew);
         }
         match gradient.iter().all(|g| g.is_finite()) {
             true => Ok(Correction { gradient, inverse, skew }),
@@ -145,13 +148,13 @@ impl Model {
         for position in self.coefficients() {
             mixed[position] = design.transpose_times(&self.weighed_column(mode, position));
         }
-        let pulls = self.prior_slopes(mode).map(|slope| {
+        let products = self.prior_slopes(mode).map(|slope| {
             let (slope, mut values) = (slope?, vec![0.0; self.pattern.slots()]);
             slope.slots.iter().zip(slope.values).for_each(|(&slot, q)| values[slot as usize] = q);
             Ok((slope.position, self.pattern.times(&values, &mode.latent)))
         });
-        for (position, pull) in pulls.collect::<Result<Vec<_>>>()? {
-            mixed[position].iter_mut().zip(pull).for_each(|(sum, pull)| *sum += pull);
+        for (position, product) in products.collect::<Result<Vec<_>>>()? {
+            mixed[position].iter_mut().zip(product).for_each(|(sum, term)| *sum += term);
         }
         for (j, position) in self.dispersions().enumerate() {
             mixed[position] =

@@ -57,10 +57,10 @@ impl Joint<'_> {
             let gradient = design.latent.transpose_times(&terms.gradients());
             (eta, terms, gradient)
         };
-        let ((eta, terms, mut gradient), pull) =
+        let ((eta, terms, mut gradient), prior_gradient) =
             rayon::join(data, || pattern.times(&self.precision, &latent));
-        gradient.iter_mut().zip(&pull).for_each(|(g, pull)| *g += pull);
-        let loss = terms.total_loss() + 0.5 * dot(&latent, &pull);
+        gradient.iter_mut().zip(&prior_gradient).for_each(|(g, prior)| *g += prior);
+        let loss = terms.total_loss() + 0.5 * dot(&latent, &prior_gradient);
         Iterate { latent, eta, terms, loss, gradient }
     }
 
