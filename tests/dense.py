@@ -47,6 +47,29 @@ def derivatives(family, y, eta, parameters, step=2e-3):
     return gradient(eta), slope(gradient)(eta)
 
 
+def gradient(function, at, step=1e-3):
+    """By fourth-order differences."""
+
+    def along(unit):
+        near, far = (function(at + n * unit) - function(at - n * unit) for n in (1, 2))
+        return (8 * near - far) / (12 * step)
+
+    return np.array([along(unit) for unit in step * np.eye(len(at))])
+
+
+def vine_covariance(sds, partials):
+    """By the recursion for partial correlations. Entry (i, j) is given the values before j."""
+    partial, correlation = np.zeros((len(sds), len(sds))), np.eye(len(sds))
+    partial[np.tril_indices(len(sds), -1)] = partials
+    for i, j in zip(*np.tril_indices(len(sds), -1), strict=True):
+        value = partial[i, j]
+        for k in reversed(range(j)):
+            left, right = partial[i, k], partial[j, k]
+            value = value * np.sqrt((1 - left**2) * (1 - right**2)) + left * right
+        correlation[i, j] = correlation[j, i] = value
+    return correlation * np.outer(sds, sds)
+
+
 def matern_covariance(mesh, range_km, shape=(0.0, 0.0)):
     """From the gradients of the basis functions on each triangle."""
     a, b = shape

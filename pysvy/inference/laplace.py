@@ -41,7 +41,8 @@ class LatentModel:
     def compile(self, pool: _core.Runner, support: Sparse | None = None) -> _core.Model:
         likelihood = _core.Likelihood(self.family, self.response)
         count = len(self.parameters)
-        return _core.Model(pool, likelihood, self.design, self.priors, count, support)
+        structures = [_structure(prior) for prior in self.priors]
+        return _core.Model(pool, likelihood, self.design, structures, count, support)
 
     def fit(
         self, pool: _core.Runner, start: Floats, *, hessian: bool = True
@@ -74,6 +75,20 @@ class LatentModel:
             self, design=replace(self.design, latent=self.design.latent[:, :0]), priors=()
         )
         return plain.fit(pool, start, hessian=False)[0].values
+
+
+def _structure(prior: Prior) -> _core.Structure:
+    if prior.log_range is None:
+        space = _core.Structure.fixed(prior.space)
+    else:
+        space = _core.Structure.matern(prior.space, prior.log_range, prior.anisotropy)
+    if prior.link == "ar1" and prior.atanh_rho is not None:
+        time = _core.Structure.ar1(prior.gaps, prior.atanh_rho)
+    elif prior.link == "rw":
+        time = _core.Structure.walk(prior.gaps)
+    else:
+        time = _core.Structure.identity(len(prior.gaps) + 1)
+    return time.scaled(prior.log_sd).kron(space)
 
 
 def fit_state(maximum: Maximum, mode: Floats) -> dict[str, Any]:

@@ -1,16 +1,15 @@
 //! Likelihoods, latent Gaussian models and their posteriors.
 
 use crate::arrays::{self, Matrix, NewMatrix, NewVector, Vector};
-use crate::mesh::Mesh;
 use crate::runner::{Runner, raise};
 use crate::sparse::each_row;
+use crate::structures::Structure;
 use numpy::PyArray1;
 use pyo3::prelude::*;
+use pysvy_core::ensure;
 use pysvy_core::laplace::{self, Design};
 use pysvy_core::likelihoods::{self, Want};
 use pysvy_core::optimise::minimise;
-use pysvy_core::priors::{Prior, Space, Time};
-use pysvy_core::{Error, ensure};
 use std::sync::Arc;
 
 #[pyclass(frozen, module = "pysvy._core")]
@@ -51,44 +50,6 @@ impl Likelihood {
     }
 }
 
-/// A `pysvy.inference.priors.Prior`.
-#[derive(FromPyObject)]
-struct Block<'py> {
-    space: Bound<'py, PyAny>,
-    log_sd: usize,
-    log_range: Option<usize>,
-    anisotropy: Option<[usize; 2]>,
-    link: String,
-    gaps: Vec<u32>,
-    atanh_rho: Option<usize>,
-}
-
-impl Block<'_> {
-    /// Copies the block out of Python. The closure does the rest, and needs no GIL.
-    fn builder(self) -> PyResult<impl FnOnce() -> pysvy_core::Result<Prior> + Send + use<>> {
-        let Self { space, log_sd, log_range, anisotropy, link, gaps, atanh_rho } = self;
-        let space: Box<dyn FnOnce() -> pysvy_core::Result<Space> + Send> = match log_range {
-            Some(log_range) => {
-                let field = space.cast::<Mesh>()?.get().field.clone();
-                Box::new(move || Ok(Space::Matern { field, log_range, anisotropy }))
-            }
-            None => {
-                let matrix = arrays::csr(&space)?;
-                Box::new(move || Space::fixed(matrix.width(), &arrays::lower_triangle(&matrix)))
-            }
-        };
-        Ok(move || {
-            let time = match (link.as_str(), atanh_rho) {
-                ("iid", _) => Time::Independent { steps: gaps.len() + 1 },
-                ("rw", _) => Time::RandomWalk { gaps },
-                ("ar1", Some(atanh_rho)) => Time::Autoregressive { gaps, atanh_rho },
-                _ => return Err(Error::Input(format!("time steps cannot be linked by {link}"))),
-            };
-            Prior::new(space()?, time, log_sd)
-        })
-    }
-}
-
 #[pyclass(frozen, module = "pysvy._core")]
 pub struct Model(Arc<laplace::Model>);
 
@@ -98,12 +59,12 @@ type Optimum<'py> = (NewVector<'py>, NewVector<'py>, f64, NewVector<'py>, NewMat
 #[pymethods]
 impl Model {
     #[new]
-    #[pyo3(signature = (runner, likelihood, design, priors, parameters, support=None))]
+    #[pyo3(signature = (runner, likelihood, design, structures, parameters, support=None))]
     fn new<'py>(
         runner: &Runner,
         likelihood: &Likelihood,
         design: &Bound<'py, PyAny>,
-        priors: Vec<Block<'py>>,
+        structures: Vec<PyRef<'py, Structure>>,
         parameters: usize,
         support: Option<&Bound<'py, PyAny>>,
     ) -> PyResult<Self> {
@@ -113,11 +74,10 @@ impl Model {
             fixed: arrays::csr(&design.getattr("fixed")?)?,
             latent: arrays::csr(&design.getattr("latent")?)?,
         };
-        let priors = priors.into_iter().map(Block::builder).collect::<PyResult<Vec<_>>>()?;
+        let priors = structures.iter().map(|structure| structure.0.clone()).collect();
         let support = support.map(arrays::csr).transpose()?;
         let likelihood = likelihood.0.clone();
         let model = runner.run(py, |_| {
-            let priors = priors.into_iter().map(|build| build()).collect::<Result<_, _>>()?;
             laplace::Model::new(likelihood, design, priors, parameters, support.as_ref())
         })?;
         Ok(Self(Arc::new(model)))

@@ -11,6 +11,7 @@ mod resampling;
 mod runner;
 mod sampler;
 mod sparse;
+mod structures;
 mod tables;
 mod vertical;
 
@@ -32,6 +33,7 @@ mod _core {
         resampling::Resampler,
         runner::{KernelError, Runner},
         sparse::{Cholesky, Factor},
+        structures::Structure,
         tables::bundled,
         vertical::Vertical,
     };

@@ -5,13 +5,13 @@ use crate::runner::Runner;
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use pysvy_core::mesh::{self, Elements};
-use pysvy_core::priors::Matern;
+use pysvy_core::priors::Spde;
 use std::sync::Arc;
 
 #[pyclass(frozen, module = "pysvy._core")]
 pub struct Mesh {
     mesh: mesh::Mesh,
-    pub field: Arc<Matern>,
+    pub spde: Arc<Spde>,
 }
 
 #[pymethods]
@@ -27,7 +27,7 @@ impl Mesh {
             (arrays::fixed_rows(&vertices)?, arrays::fixed_rows(&triangles)?);
         runner.run(py, |_| {
             let mesh = mesh::Mesh::new(vertices, triangles)?;
-            Ok(Self { field: Arc::new(Matern::new(&mesh)?), mesh })
+            Ok(Self { spde: Arc::new(Spde::new(&mesh)?), mesh })
         })
     }
 

@@ -31,7 +31,7 @@ impl Runner {
     /// No `threads` means one for each core. `progress` is called with the units of work done.
     #[new]
     #[pyo3(signature = (threads=None, progress=None))]
-    fn new(threads: Option<usize>, progress: Option<Py<PyAny>>) -> PyResult<Self> {
+    pub fn new(threads: Option<usize>, progress: Option<Py<PyAny>>) -> PyResult<Self> {
         let builder = rayon::ThreadPoolBuilder::new()
             .num_threads(threads.unwrap_or(0))
             .stack_size(STACK_BYTES);

@@ -158,6 +158,11 @@ impl Dual {
         Self { value, slope }
     }
 
+    /// The values, with no slopes.
+    pub fn constants(values: &[f64]) -> Vec<Self> {
+        values.iter().map(|&value| value.into()).collect()
+    }
+
     /// The values, set up for derivatives with respect to the one at `index`.
     pub fn along(values: &[f64], index: usize) -> Vec<Self> {
         let seeded = |(i, &value)| Self::new(value, f64::from(i == index));

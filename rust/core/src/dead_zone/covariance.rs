@@ -2,7 +2,8 @@
 //!
 //! Any values give a valid matrix. With two species, the one partial correlation is equation 5's ρ.
 
-use crate::real::{Dual, Real};
+use crate::priors::covariance_root;
+use crate::real::Dual;
 use faer::Mat;
 
 pub fn parameters(species: usize) -> usize {
@@ -20,18 +21,7 @@ pub fn covariance(species: usize, values: &[f64]) -> (Mat<f64>, Vec<Mat<f64>>) {
 }
 
 fn build(n: usize, values: &[Dual]) -> Vec<Dual> {
-    let (log_sds, mut angles) = (&values[..n], values[n..].iter());
-    let mut root = vec![Dual::from(0.0); n * n];
-    for i in 0..n {
-        let sd = log_sds[i].value.exp();
-        let mut left = log_sds[i].chain(sd, sd);
-        for (j, x) in angles.by_ref().take(i).enumerate() {
-            let (tanh, sech) = (x.value.tanh(), x.value.cosh().recip());
-            root[i * n + j] = left * x.chain(tanh, sech * sech);
-            left = left * x.chain(sech, -sech * tanh);
-        }
-        root[i * n + i] = left;
-    }
+    let root = covariance_root(&values[..n], &values[n..]);
     let entry = |e: usize| {
         (0..n).fold(Dual::from(0.0), |sum, k| sum + root[e / n * n + k] * root[e % n * n + k])
     };

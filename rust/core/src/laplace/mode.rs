@@ -3,6 +3,7 @@
 use super::Model;
 use super::gradient::Correction;
 use crate::likelihoods::{Terms, Want};
+use crate::real::Dual;
 use crate::sparse::{Factor, dot};
 use crate::{Control, Error, Result, ensure};
 use std::sync::OnceLock;
@@ -115,14 +116,15 @@ impl Model {
             self.size()
         );
         let (mut precision, mut log_determinant) = (vec![0.0; self.pattern.slots()], 0.0);
+        let constants = Dual::constants(parameters);
         for block in &self.blocks {
-            let prior = block.prior.precision(parameters)?;
+            let prior = block.prior.precision(&constants)?;
             block
                 .slots
                 .iter()
                 .zip(prior.values)
-                .for_each(|(&slot, q)| precision[slot as usize] = q);
-            log_determinant += prior.log_determinant;
+                .for_each(|(&slot, q)| precision[slot as usize] = q.value);
+            log_determinant += prior.log_determinant.value;
         }
         let mut base = self.design.fixed.times(&parameters[self.coefficients()]);
         base.iter_mut().zip(&self.design.offset).for_each(|(eta, offset)| *eta += offset);

@@ -2,7 +2,7 @@
 
 use super::cliques::Cliques;
 use crate::likelihoods::Likelihood;
-use crate::priors::Prior;
+use crate::priors::Structure;
 use crate::sparse::{Csr, Ordering, Pattern, Symbolic};
 use crate::{Result, ensure};
 use std::ops::Range;
@@ -17,7 +17,7 @@ pub struct Design {
 
 /// A prior, and where it sits in the latent vector and in the Hessian.
 pub(super) struct Block {
-    pub prior: Prior,
+    pub prior: Arc<dyn Structure>,
     pub span: Range<usize>,
     pub slots: Vec<u32>,
 }
@@ -39,12 +39,12 @@ impl Model {
     pub fn new(
         likelihood: Arc<dyn Likelihood>,
         design: Design,
-        priors: Vec<Prior>,
+        priors: Vec<Arc<dyn Structure>>,
         count: usize,
         support: Option<&Csr>,
     ) -> Result<Self> {
         let (k, coupled) = (likelihood.predictors(), likelihood.coupled());
-        let size: usize = priors.iter().map(Prior::size).sum();
+        let size: usize = priors.iter().map(|prior| prior.size()).sum();
         let heights = [design.offset.len(), design.fixed.height(), design.latent.height()];
         ensure!(
             heights == [k * likelihood.rows(); 3],
@@ -57,7 +57,7 @@ impl Model {
         let own = design.fixed.width()..count.saturating_sub(likelihood.parameters());
         ensure!(
             count >= own.start + likelihood.parameters()
-                && priors.iter().flat_map(Prior::parameters).all(|j| own.contains(&j)),
+                && priors.iter().flat_map(|prior| prior.parameters()).all(|j| own.contains(&j)),
             "the priors' parameters must lie between the coefficients and the likelihood's"
         );
 

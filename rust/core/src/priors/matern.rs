@@ -1,15 +1,43 @@
 //! The Matérn field of smoothness 1 on a mesh (Lindgren, Rue and Lindström 2011).
 
-use super::Precision;
+use super::{Precision, Structure, distinct};
 use crate::Result;
 use crate::mesh::{Elements, Mesh};
-use crate::real::{Real, exp, ln};
+use crate::real::{Dual, Real, exp, ln};
 use crate::sparse::{Factor, Ordering, Pattern, Symbolic};
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-/// The precision is K C⁻¹ K / (4π κ²), with K = κ² C + G and κ = √8 / range.
+/// A field of unit variance. `anisotropy` holds the two parameters of H.
 pub struct Matern {
+    pub spde: Arc<Spde>,
+    pub log_range: usize,
+    pub anisotropy: Option<[usize; 2]>,
+}
+
+impl Structure for Matern {
+    fn size(&self) -> usize {
+        self.spde.pattern.size()
+    }
+
+    fn parameters(&self) -> Vec<usize> {
+        distinct(self.anisotropy.into_iter().flatten().chain([self.log_range]))
+    }
+
+    fn entries(&self) -> Vec<(usize, usize)> {
+        self.spde.pattern.entries().collect()
+    }
+
+    fn precision(&self, parameters: &[Dual]) -> Result<Precision> {
+        let shape = self.anisotropy.map_or([0.0.into(); 2], |at| at.map(|j| parameters[j]));
+        self.spde.precision(parameters[self.log_range], shape)
+    }
+}
+
+/// What all the fields on one mesh share.
+///
+/// The precision is K C⁻¹ K / (4π κ²), with K = κ² C + G and κ = √8 / range.
+pub struct Spde {
     elements: Elements,
     /// The analysis of K, whose factor gives the determinant.
     symbolic: Arc<Symbolic>,
@@ -18,7 +46,7 @@ pub struct Matern {
     products: Vec<[u32; 4]>,
 }
 
-impl Matern {
+impl Spde {
     pub fn new(mesh: &Mesh) -> Result<Self> {
         let elements = Elements::new(mesh)?;
         let mut around = vec![Vec::new(); elements.mass.len()];
@@ -46,29 +74,25 @@ impl Matern {
         Ok(Self { elements, symbolic, pattern, products })
     }
 
-    pub fn pattern(&self) -> &Pattern {
-        &self.pattern
-    }
-
     /// The anisotropy matrix is H = [[eᵃ, b], [b, (1 + b²) / eᵃ]].
-    pub fn precision<T: Real>(&self, log_range: T, [a, b]: [T; 2]) -> Result<Precision<T>> {
+    fn precision(&self, log_range: Dual, [a, b]: [Dual; 2]) -> Result<Precision> {
         let Elements { mass, pattern, .. } = &self.elements;
         let kappa_squared = exp(log_range * -2.0) * 8.0;
         let mut k = self.elements.stiffness([exp(a), b, (b * b + 1.0) * exp(-a)]);
         for (slot, (i, _)) in pattern.entries().enumerate().filter(|(_, (i, j))| i == j) {
             k[slot] = k[slot] + kappa_squared * mass[i];
         }
-        let scale = T::from(1.0) / (kappa_squared * (4.0 * PI));
-        let mut values = vec![T::from(0.0); self.pattern.slots()];
+        let scale = Dual::from(1.0) / (kappa_squared * (4.0 * PI));
+        let mut values = vec![Dual::from(0.0); self.pattern.slots()];
         for product in &self.products {
             let [slot, left, right, middle] = product.map(|i| i as usize);
             values[slot] = values[slot] + k[left] * k[right] * scale * mass[middle].recip();
         }
 
         // d log|K| = tr(K⁻¹ dK).
-        let factor = Factor::new(&self.symbolic, &k.iter().map(|k| k.value()).collect::<Vec<_>>())?;
-        let mut log_k = T::from(factor.log_determinant());
-        if T::HAS_SLOPE {
+        let factor = Factor::new(&self.symbolic, &k.iter().map(|k| k.value).collect::<Vec<_>>())?;
+        let mut log_k = Dual::from(factor.log_determinant());
+        if k.iter().any(|k| k.slope != 0.0) {
             for (((i, j), k), inverse) in pattern.entries().zip(k).zip(factor.selected_inverse()) {
                 log_k = log_k + k.chain(0.0, if i == j { inverse } else { 2.0 * inverse });
             }

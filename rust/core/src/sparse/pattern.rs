@@ -2,6 +2,9 @@
 
 use crate::{Result, ensure};
 
+/// Keeps the indices of rows and entries within the integers that METIS uses.
+const LIMIT: usize = i32::MAX as usize / 2;
+
 /// The lower triangle by columns, diagonal always included. Values live in a separate slice, in
 /// the order of [`Pattern::entries`]; a position in it is a *slot*.
 #[derive(Debug, Clone)]
@@ -13,8 +16,7 @@ pub struct Pattern {
 impl Pattern {
     /// Entries may repeat and may lie in either triangle.
     pub fn new(size: usize, entries: impl IntoIterator<Item = (usize, usize)>) -> Result<Self> {
-        const LIMIT: usize = i32::MAX as usize / 2;
-        ensure!(size < LIMIT, "a matrix of {size} rows is too large");
+        Self::check_size(size)?;
         let mut columns: Vec<Vec<u32>> = (0..size).map(|j| vec![j as u32]).collect();
         for (i, j) in entries {
             ensure!(i.max(j) < size, "entry ({i}, {j}) is outside a matrix of {size} rows");
@@ -29,6 +31,11 @@ impl Pattern {
         }
         ensure!(rows.len() < LIMIT, "a matrix of {} entries is too large", rows.len());
         Ok(Self { starts, rows })
+    }
+
+    pub fn check_size(size: usize) -> Result<()> {
+        ensure!(size < LIMIT, "a matrix of {size} rows is too large");
+        Ok(())
     }
 
     pub fn size(&self) -> usize {

@@ -1,0 +1,170 @@
+"""The engine's priors, and models built from them, against dense algebra."""
+
+from types import SimpleNamespace
+
+import dense
+import numpy as np
+import pytest
+from scipy import sparse, spatial, stats
+
+from pysvy import _core
+from pysvy._core import Structure
+
+POOL = _core.Runner(1)
+VALUES = np.array([0.3, -0.4, 0.9, 0.2, -0.6, 0.5, 0.1, -0.2, 0.7, -0.8])
+GAPS, TIMES = [1, 3, 2], np.array([1, 2, 5, 7])
+PENALTY = np.array([[2.0, -1, 0], [-1, 3, 0.5], [0, 0.5, 1]])
+
+
+def lattice(side):
+    """A jittered square mesh, with a spacing of one."""
+    vertices = np.argwhere(np.ones((side, side))).astype(float)
+    vertices += np.random.default_rng(1).uniform(-0.1, 0.1, vertices.shape) * (
+        (vertices > 0) & (vertices < side - 1)
+    )
+    triangles = spatial.Delaunay(vertices).simplices.astype(np.uintp)
+    return SimpleNamespace(vertices=vertices, triangles=triangles, knots=len(vertices))
+
+
+MESH = lattice(4)
+CORE_MESH = _core.Mesh(POOL, MESH.vertices, MESH.triangles)
+
+
+def ar1(atanh_rho):
+    return np.tanh(atanh_rho) ** abs(TIMES[:, None] - TIMES)
+
+
+# Each structure, the positions of its parameters, and its covariance as a function of them all.
+CASES = {
+    "identity": (Structure.identity(3), [], lambda v: np.eye(3)),
+    "fixed": (Structure.fixed(sparse.csr_array(PENALTY)), [], lambda v: np.linalg.inv(PENALTY)),
+    "walk": (Structure.walk(GAPS), [], lambda v: np.minimum.outer(TIMES, TIMES)),
+    "ar1": (Structure.ar1(GAPS, 1), [1], lambda v: ar1(v[1])),
+    "one step": (Structure.ar1([], 1), [1], lambda v: np.eye(1)),
+    "matern": (
+        Structure.matern(CORE_MESH, 2),
+        [2],
+        lambda v: dense.matern_covariance(MESH, np.exp(v[2])),
+    ),
+    "anisotropic": (
+        Structure.matern(CORE_MESH, 2, (4, 0)),
+        [0, 2, 4],
+        lambda v: dense.matern_covariance(MESH, np.exp(v[2]), v[[4, 0]]),
+    ),
+    "one slope": (Structure.correlated([3], []), [3], lambda v: np.exp(2 * v[3]) * np.eye(1)),
+    "correlated": (
+        Structure.correlated([3, 2, 1, 0], [4, 5, 6, 7, 8, 9]),
+        list(range(10)),
+        lambda v: dense.vine_covariance(np.exp(v[3::-1]), np.tanh(v[4:10])),
+    ),
+    "three factors": (
+        Structure.correlated([0, 0], [5])
+        .kron(Structure.ar1(GAPS, 1).kron(Structure.matern(CORE_MESH, 2)))
+        .scaled(3),
+        [0, 1, 2, 3, 5],
+        lambda v: np.kron(
+            dense.vine_covariance(np.exp(v[[0, 0]] + v[3]), np.tanh(v[[5]])),
+            np.kron(ar1(v[1]), dense.matern_covariance(MESH, np.exp(v[2]))),
+        ),
+    ),
+    "a parameter used twice": (
+        Structure.ar1(GAPS, 1).scaled(1).kron(Structure.ar1(GAPS, 1)),
+        [1],
+        lambda v: np.exp(2 * v[1]) * np.kron(ar1(v[1]), ar1(v[1])),
+    ),
+}
+
+
+def precision_of(structure, values):
+    (rows, columns, entries), log_determinant = structure.precision(POOL, values)
+    assert (rows >= columns).all()
+    lower = sparse.coo_array((entries, (rows, columns)), shape=(structure.size,) * 2).toarray()
+    return lower + np.tril(lower, -1).T, log_determinant
+
+
+def design(latent, fixed=None):
+    return SimpleNamespace(
+        offset=np.zeros(len(latent)),
+        fixed=sparse.csr_array(latent[:, :0] if fixed is None else fixed),
+        latent=sparse.csr_array(latent),
+    )
+
+
+def unbounded(count):
+    return np.tile([-np.inf, np.inf], (count, 1))
+
+
+def lognormal_model(structure, latent, logs, count, **options):
+    """A delta model in which every haul caught something, so that its logs are normal."""
+    rows = design(np.vstack([np.zeros_like(latent), latent]))
+    rows.offset[: len(logs)] = 50
+    likelihood = _core.Likelihood("delta_lognormal", np.exp(logs))
+    return _core.Model(POOL, likelihood, rows, [structure], count, **options)
+
+
+def lognormal_loss(covariance, latent, logs, log_sd):
+    variance = np.exp(2 * log_sd)
+    marginal = latent @ covariance @ latent.T + variance * np.eye(len(logs))
+    return logs.sum() - stats.multivariate_normal(cov=marginal).logpdf(logs + variance / 2)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_precisions_match_dense_covariances(name):
+    structure, parameters, covariance = CASES[name]
+    precision, log_determinant = precision_of(structure, VALUES)
+    assert structure.parameters == parameters
+    np.testing.assert_allclose(precision @ covariance(VALUES), np.eye(structure.size), atol=1e-10)
+    assert log_determinant == pytest.approx(-np.linalg.slogdet(covariance(VALUES))[1], abs=1e-9)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_gradients_match_the_exact_marginal_likelihood(name):
+    structure, _, covariance = CASES[name]
+    generator, values = np.random.default_rng(1), np.append(VALUES, -0.3)
+    latent, logs = generator.normal(size=(12, structure.size)), generator.normal(size=12)
+    model = lognormal_model(structure, latent, logs, len(values))
+    ours = model.posterior(POOL, values, np.zeros(structure.size))
+
+    def exact(at):
+        return lognormal_loss(covariance(at), latent, logs, at[-1])
+
+    assert ours.loss == pytest.approx(exact(values), abs=1e-8)
+    np.testing.assert_allclose(ours.gradient(POOL), dense.gradient(exact, values), atol=1e-6)
+
+
+@pytest.mark.parametrize("structures", [[], [Structure.identity(0)], [Structure.walk(GAPS)]])
+def test_a_model_needs_no_parameters(structures):
+    counts, size = np.array([1.0, 0, 4, 2]), sum(s.size for s in structures)
+    likelihood = _core.Likelihood("poisson", counts)
+    model = _core.Model(POOL, likelihood, design(np.eye(4)[:, :size]), structures, 0)
+    values, mode, loss, _, hessian, _ = model.minimise(POOL, np.zeros(0), unbounded(0), True)
+    assert hessian.shape == (0, 0)
+    assert model.posterior(POOL, values, mode).sensitivity(POOL).shape == (0, size)
+    if size:
+        walk = np.minimum.outer(TIMES, TIMES)
+        np.testing.assert_allclose(walk @ (counts - np.exp(mode)), mode, atol=1e-6)
+    else:
+        assert loss == pytest.approx(-stats.poisson.logpmf(counts, 1).sum())
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: Structure.identity(2**40), "too large"),
+        (lambda: Structure.identity(2**29).kron(Structure.identity(2**29)), "too large"),
+        (lambda: Structure.walk([1, 0]), "must rise"),
+        (lambda: Structure.correlated([0, 1, 2], [3]), "need 3 partial"),
+        (lambda: Structure.fixed(sparse.csr_array(np.ones((2, 3)))), "square"),
+        (lambda: Structure.ar1([1], 2).precision(POOL, [0.0]), "beyond the 1 given"),
+        (lambda: lognormal_model(Structure.ar1([1], 7), np.eye(2), np.ones(2), 2), "must lie"),
+        (lambda: lognormal_model(Structure.identity(3), np.eye(2), np.ones(2), 1), "3 latent"),
+    ],
+)
+def test_bad_sizes_and_positions_are_refused(build, message):
+    with pytest.raises(ValueError, match=message):
+        build()
+
+
+def test_a_fixed_precision_must_be_positive_definite():
+    with pytest.raises(_core.KernelError, match="positive definite"):
+        Structure.fixed(sparse.csr_array(-PENALTY))
