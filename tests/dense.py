@@ -70,19 +70,22 @@ def vine_covariance(sds, partials):
     return correlation * np.outer(sds, sds)
 
 
-def matern_covariance(mesh, range_km, shape=(0.0, 0.0)):
+def matern_covariance(mesh, range_km, shape=(0.0, 0.0), fractions=None):
     """From the gradients of the basis functions on each triangle."""
     a, b = shape
     diffusion = np.array([[np.exp(a), b], [b, (1 + b**2) / np.exp(a)]])
     mass, stiffness = np.zeros(mesh.knots), np.zeros((mesh.knots, mesh.knots))
-    for corners in mesh.triangles:
+    noise = np.zeros(mesh.knots)
+    squares = np.ones(len(mesh.triangles)) if fractions is None else fractions**2
+    for corners, square in zip(mesh.triangles, squares, strict=True):
         plane = np.column_stack([np.ones(3), mesh.vertices[corners]])
         area, gradients = abs(np.linalg.det(plane)) / 2, np.linalg.inv(plane)[1:]
         mass[corners] += area / 3
-        stiffness[np.ix_(corners, corners)] += area * gradients.T @ diffusion @ gradients
+        noise[corners] += square * area / 3
+        stiffness[np.ix_(corners, corners)] += square * area * gradients.T @ diffusion @ gradients
     kappa = np.sqrt(8) / range_km
     inverse = np.linalg.inv(kappa**2 * np.diag(mass) + stiffness)
-    return 4 * np.pi * kappa**2 * inverse @ np.diag(mass) @ inverse
+    return 4 * np.pi * kappa**2 * inverse @ np.diag(noise) @ inverse
 
 
 def prior_covariance(prior, values, mesh):

@@ -28,6 +28,8 @@ def lattice(side):
 
 MESH = lattice(4)
 CORE_MESH = _core.Mesh(POOL, MESH.vertices, MESH.triangles)
+FRACTIONS = np.random.default_rng(2).choice([0.1, 0.6, 1], len(MESH.triangles))
+BARRIER = _core.Mesh(POOL, MESH.vertices, MESH.triangles, FRACTIONS)
 
 
 def ar1(atanh_rho):
@@ -50,6 +52,11 @@ CASES = {
         Structure.matern(CORE_MESH, 2, (4, 0)),
         [0, 2, 4],
         lambda v: dense.matern_covariance(MESH, np.exp(v[2]), v[[4, 0]]),
+    ),
+    "barrier": (
+        Structure.matern(BARRIER, 2, (4, 0)),
+        [0, 2, 4],
+        lambda v: dense.matern_covariance(MESH, np.exp(v[2]), v[[4, 0]], FRACTIONS),
     ),
     "one slope": (Structure.correlated([3], []), [3], lambda v: np.exp(2 * v[3]) * np.eye(1)),
     "correlated": (
@@ -168,3 +175,40 @@ def test_bad_sizes_and_positions_are_refused(build, message):
 def test_a_fixed_precision_must_be_positive_definite():
     with pytest.raises(_core.KernelError, match="positive definite"):
         Structure.fixed(sparse.csr_array(-PENALTY))
+
+
+def test_a_peninsula_cuts_the_correlation_across_it():
+    mesh = lattice(21)
+    x, y = mesh.vertices[mesh.triangles].mean(axis=1).T
+    land = (abs(x - 10) < 2) & (y < 17)
+
+    def correlations(fractions):
+        field = Structure.matern(_core.Mesh(POOL, mesh.vertices, mesh.triangles, fractions), 0)
+        covariance = np.linalg.inv(precision_of(field, [np.log(8)])[0])
+        sds, here, across, along = (
+            np.sqrt(np.diag(covariance)),
+            7 * 21 + 6,
+            13 * 21 + 6,
+            7 * 21 + 12,
+        )
+        return (covariance[here] / sds / sds[here])[[across, along]]
+
+    open_water, parted = correlations(None), correlations(np.where(land, 0.1, 1))
+    np.testing.assert_array_equal(correlations(np.ones(len(land))), open_water)
+    assert open_water[0] > 0.25
+    assert abs(parted[0]) < 0.01
+    assert parted[1] > 0.25
+
+
+def test_a_barrier_leaves_the_elements_plain():
+    (mass, stiffness), (plain_mass, plain) = BARRIER.elements(POOL), CORE_MESH.elements(POOL)
+    np.testing.assert_array_equal(mass, plain_mass)
+    np.testing.assert_array_equal(stiffness, plain)
+
+
+@pytest.mark.parametrize(
+    "fractions", [FRACTIONS[1:], 0 * FRACTIONS, 2 * FRACTIONS, np.nan * FRACTIONS]
+)
+def test_bad_range_fractions_are_refused(fractions):
+    with pytest.raises(ValueError, match="range fraction"):
+        _core.Mesh(POOL, MESH.vertices, MESH.triangles, fractions)

@@ -1,6 +1,6 @@
 //! Meshes.
 
-use crate::arrays::{self, Matrix, NewMatrix, NewVector, Triplets};
+use crate::arrays::{self, Matrix, NewMatrix, NewVector, Triplets, Vector};
 use crate::runner::Runner;
 use numpy::PyArray1;
 use pyo3::prelude::*;
@@ -16,18 +16,22 @@ pub struct Mesh {
 
 #[pymethods]
 impl Mesh {
+    /// `fractions` give the range in each triangle, as a share of a field's range.
     #[new]
+    #[pyo3(signature = (runner, vertices, triangles, fractions=None))]
     fn new(
         py: Python<'_>,
         runner: &Runner,
         vertices: Matrix,
         triangles: Matrix<usize>,
+        fractions: Option<Vector>,
     ) -> PyResult<Self> {
         let (vertices, triangles) =
             (arrays::fixed_rows(&vertices)?, arrays::fixed_rows(&triangles)?);
+        let fractions = fractions.as_ref().map(arrays::vector);
         runner.run(py, |_| {
             let mesh = mesh::Mesh::new(vertices, triangles)?;
-            Ok(Self { spde: Arc::new(Spde::new(&mesh)?), mesh })
+            Ok(Self { spde: Arc::new(Spde::new(&mesh, fractions.as_deref())?), mesh })
         })
     }
 

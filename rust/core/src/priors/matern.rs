@@ -1,10 +1,10 @@
 //! The Matérn field of smoothness 1 on a mesh (Lindgren, Rue and Lindström 2011).
 
 use super::{Precision, Structure, distinct};
-use crate::Result;
 use crate::mesh::{Elements, Mesh};
 use crate::real::{Dual, Real, exp, ln};
 use crate::sparse::{Factor, Ordering, Pattern, Symbolic};
+use crate::{Result, ensure};
 use std::f64::consts::PI;
 use std::sync::Arc;
 
@@ -36,19 +36,36 @@ impl Structure for Matern {
 
 /// What all the fields on one mesh share.
 ///
-/// The precision is K C⁻¹ K / (4π κ²), with K = κ² C + G and κ = √8 / range.
+/// The precision is K C̃⁻¹ K / (4π κ²), with K = κ² C + G̃ and κ = √8 / range. In C̃ and G̃, each
+/// triangle counts by the square of its range as a fraction of the field's. Small fractions make a
+/// barrier (Bakka et al. 2019).
 pub struct Spde {
+    /// The diagonal of C.
+    plain_mass: Vec<f64>,
+    /// C̃ and G̃.
     elements: Elements,
     /// The analysis of K, whose factor gives the determinant.
     symbolic: Arc<Symbolic>,
     pattern: Pattern,
-    /// The terms of K C⁻¹ K: the slot of the sum, two slots of K, and the vertex between them.
+    /// The terms of K C̃⁻¹ K: the slot of the sum, two slots of K, and the vertex between them.
     products: Vec<[u32; 4]>,
 }
 
 impl Spde {
-    pub fn new(mesh: &Mesh) -> Result<Self> {
-        let elements = Elements::new(mesh)?;
+    /// Without `fractions`, every triangle has the full range.
+    pub fn new(mesh: &Mesh, fractions: Option<&[f64]>) -> Result<Self> {
+        let plain = Elements::new(mesh)?;
+        let (plain_mass, elements) = match fractions {
+            None => (plain.mass.clone(), plain),
+            Some(fractions) => {
+                ensure!(
+                    fractions.len() == mesh.triangles().len()
+                        && fractions.iter().all(|&f| f > 0.0 && f <= 1.0),
+                    "each triangle needs a range fraction above 0 and at most 1"
+                );
+                (plain.mass, Elements::weighted(mesh, |t| fractions[t].powi(2))?)
+            }
+        };
         let mut around = vec![Vec::new(); elements.mass.len()];
         for (slot, (i, j)) in elements.pattern.entries().enumerate() {
             around[j].push((i, slot));
@@ -71,7 +88,7 @@ impl Spde {
             })
             .collect();
         let symbolic = Arc::new(Symbolic::new(&elements.pattern, Ordering::Best)?);
-        Ok(Self { elements, symbolic, pattern, products })
+        Ok(Self { plain_mass, elements, symbolic, pattern, products })
     }
 
     /// The anisotropy matrix is H = [[eᵃ, b], [b, (1 + b²) / eᵃ]].
@@ -80,7 +97,7 @@ impl Spde {
         let kappa_squared = exp(log_range * -2.0) * 8.0;
         let mut k = self.elements.stiffness([exp(a), b, (b * b + 1.0) * exp(-a)]);
         for (slot, (i, _)) in pattern.entries().enumerate().filter(|(_, (i, j))| i == j) {
-            k[slot] = k[slot] + kappa_squared * mass[i];
+            k[slot] = k[slot] + kappa_squared * self.plain_mass[i];
         }
         let scale = Dual::from(1.0) / (kappa_squared * (4.0 * PI));
         let mut values = vec![Dual::from(0.0); self.pattern.slots()];
