@@ -11,8 +11,8 @@ from pysvy.spatial.families import FAMILIES
 POOL = _core.Runner()
 
 
-def terms(family, y, eta, parameters):
-    likelihood = _core.Likelihood(family, np.asarray(y, dtype=float))
+def terms(family, y, eta, parameters, weights=None):
+    likelihood = _core.Likelihood(family, np.asarray(y, dtype=float), weights)
     return likelihood.terms(POOL, np.ravel(eta).astype(float), list(parameters))
 
 
@@ -61,3 +61,30 @@ def test_the_tweedie_density_integrates_to_one(dispersion, power):
 
     area = integrate.quad(density, 0, 80, points=[2.8, 3, 3.2], limit=200)[0]
     assert density(0) + area == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_weights_multiply_each_log_likelihood(family):
+    generator, k = np.random.default_rng(1), len(FAMILIES[family].parts)
+    y, eta = generator.poisson(2, 2100), generator.normal(size=(k, 2100))
+    parameters = [0.3, -0.2][: len(FAMILIES[family].dispersion)]
+    weights = generator.choice([0, 0.3, 1, 2.5], 2100)
+    constant, rows = terms(family, y, eta, parameters, weights)
+    expected = weights @ dense.log_density(family, y, eta, parameters)
+    assert -(constant + rows[:, 0].sum()) == pytest.approx(expected, rel=1e-12)
+    np.testing.assert_array_equal(rows, weights[:, None] * terms(family, y, eta, parameters)[1])
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_row_of_weight_zero_may_overflow(family):
+    k, parameters = len(FAMILIES[family].parts), [0.3, -0.2][: len(FAMILIES[family].dispersion)]
+    eta = np.tile([0.5, -1e300, np.inf, np.nan], (k, 1))
+    constant, rows = terms(family, [2, 1e308, 0, 1], eta, parameters, np.array([1.0, 0, 0, 0]))
+    assert constant == terms(family, [2], eta[:, :1], parameters)[0]
+    assert not rows[1:].any()
+
+
+@pytest.mark.parametrize("weights", [[1.0], [1.0, -1], [1, np.nan], [1, np.inf]])
+def test_bad_weights_are_refused(weights):
+    with pytest.raises(ValueError, match="weight of zero or more"):
+        _core.Likelihood("poisson", np.ones(2), np.array(weights))

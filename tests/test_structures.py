@@ -212,3 +212,22 @@ def test_a_barrier_leaves_the_elements_plain():
 def test_bad_range_fractions_are_refused(fractions):
     with pytest.raises(ValueError, match="range fraction"):
         _core.Mesh(POOL, MESH.vertices, MESH.triangles, fractions)
+
+
+def test_whole_weights_fit_as_repeated_rows_do():
+    generator, group = np.random.default_rng(3), np.arange(90) % 6
+    covariate, weights = generator.normal(size=90), generator.integers(0, 4, 90)
+    counts = generator.poisson(generator.gamma(2, np.exp(covariate / 2 + group / 3))).astype(float)
+    covariate[weights == 0] = 1e9
+    fixed, latent = np.column_stack([np.ones(90), covariate]), np.eye(6)[group]
+
+    def fit(rows, weights):
+        likelihood = _core.Likelihood("nbinom2", counts[rows], weights)
+        groups = [Structure.identity(6).scaled(2)]
+        model = _core.Model(POOL, likelihood, design(latent[rows], fixed[rows]), groups, 4)
+        return model.minimise(POOL, np.zeros(4), unbounded(4), True)
+
+    weighted = fit(np.arange(90), weights.astype(float))
+    repeated = fit(np.repeat(np.arange(90), weights), None)
+    for ours, expected in zip(weighted, repeated, strict=True):
+        np.testing.assert_allclose(ours, expected, atol=1e-6)

@@ -17,9 +17,12 @@ pub struct Likelihood(Arc<dyn likelihoods::Likelihood>);
 
 #[pymethods]
 impl Likelihood {
+    /// `weights` multiply each row's log-likelihood.
     #[new]
-    fn new(family: &str, response: Vector) -> PyResult<Self> {
-        Ok(Self(likelihoods::family(family, &arrays::vector(&response)).map_err(raise)?.into()))
+    #[pyo3(signature = (family, response, weights=None))]
+    fn new(family: &str, response: Vector, weights: Option<Vector>) -> PyResult<Self> {
+        let (response, weights) = (arrays::vector(&response), weights.as_ref().map(arrays::vector));
+        Ok(Self(likelihoods::family(family, &response, weights).map_err(raise)?.into()))
     }
 
     /// The constant of the loss, and a row for each observation: its loss, gradient and curvature.

@@ -29,6 +29,8 @@ pub struct Model {
     pub(super) pattern: Pattern,
     pub(super) cliques: Cliques,
     pub(super) symbolic: Arc<Symbolic>,
+    /// The rows of weight zero.
+    pub(super) ignored: Vec<usize>,
     /// The number of parameters.
     count: usize,
 }
@@ -85,7 +87,8 @@ impl Model {
             .collect();
         let cliques = cliques.placed(&design.latent, &pattern)?;
         let symbolic = Arc::new(Symbolic::new(&pattern, Ordering::Best)?);
-        Ok(Self { likelihood, design, blocks, pattern, cliques, symbolic, count })
+        let ignored = (0..likelihood.rows()).filter(|&i| likelihood.weight(i) == 0.0).collect();
+        Ok(Self { likelihood, design, blocks, pattern, cliques, symbolic, ignored, count })
     }
 
     /// The length of the latent vector.

@@ -70,7 +70,8 @@ impl Objective for Model {
                 .into_iter()
                 .for_each(|j| hessian[(j, j)] += 0.5 * freedom.max(0.0));
         }
-        self.dispersions().for_each(|j| hessian[(j, j)] = 0.5 * self.likelihood.rows() as f64);
+        let rows: f64 = (0..self.likelihood.rows()).map(|i| self.likelihood.weight(i)).sum();
+        self.dispersions().for_each(|j| hessian[(j, j)] = 0.5 * rows);
         (self.coefficients().end..self.parameters()).for_each(|j| hessian[(j, j)] += 1.0);
         Ok(hessian)
     }
@@ -82,7 +83,10 @@ impl Objective for Model {
     fn stride(&self, step: &[f64]) -> f64 {
         let largest = |values: &[f64]| values.iter().fold(0.0, |most: f64, v| most.max(v.abs()));
         let (coefficients, others) = step.split_at(self.coefficients().end);
-        (largest(&self.design.fixed.times(coefficients)) / PREDICTOR_STEP)
-            .max(largest(others) / PARAMETER_STEP)
+        let mut changes = self.design.fixed.times(coefficients);
+        for &row in &self.ignored {
+            changes.iter_mut().skip(row).step_by(self.likelihood.rows()).for_each(|c| *c = 0.0);
+        }
+        (largest(&changes) / PREDICTOR_STEP).max(largest(others) / PARAMETER_STEP)
     }
 }

@@ -1,6 +1,6 @@
 //! Families for counts.
 
-use super::{Kernel, Local, ln_gamma, sum};
+use super::{Kernel, Local, ln_gamma};
 use crate::real::{Real, exp, softplus};
 
 pub struct Poisson;
@@ -18,8 +18,8 @@ impl Kernel<1> for Poisson {
         Local::new(mean - eta * count, mean - count, mean)
     }
 
-    fn constant<T: Real>(rows: &[f64], _: &[T]) -> T {
-        sum(rows.iter().map(|count| ln_gamma(count + 1.0))).into()
+    fn constant<T: Real>(_: &[T]) -> impl Fn(f64) -> T + Sync {
+        |count| ln_gamma(count + 1.0).into()
     }
 }
 
@@ -43,11 +43,13 @@ impl Kernel<1> for NegativeBinomial {
         Local::new(loss, size * up - down * count, (size + count) * up * down)
     }
 
-    fn constant<T: Real>(rows: &[f64], parameters: &[T]) -> T {
+    fn constant<T: Real>(parameters: &[T]) -> impl Fn(f64) -> T + Sync {
         let size = exp(parameters[0]);
         let base = ln_gamma(size);
-        let caught = rows.iter().filter(|&&count| count > 0.0);
-        sum(caught.map(|&count| base - ln_gamma(size + count) + ln_gamma(count + 1.0)))
+        move |count| match count > 0.0 {
+            true => base - ln_gamma(size + count) + ln_gamma(count + 1.0),
+            false => T::from(0.0),
+        }
     }
 }
 
@@ -71,7 +73,7 @@ impl Kernel<1> for Binomial {
         )
     }
 
-    fn constant<T: Real>(_: &[[f64; 2]], _: &[T]) -> T {
-        T::from(0.0)
+    fn constant<T: Real>(_: &[T]) -> impl Fn([f64; 2]) -> T + Sync {
+        |_| T::from(0.0)
     }
 }

@@ -69,19 +69,9 @@ fn positive_part<P: Positive, T: Real>(log_catch: f64, log_mean: T, shared: [T; 
     [kept(local.loss), kept(local.gradient[0]), kept(local.curvature[0][0])]
 }
 
-fn positive_constant<P: Positive, T: Real>(rows: &[f64], parameter: T) -> T {
-    // Eight running sums and no branches, so that the loop compiles to vector instructions.
-    let (mut counts, mut sums) = ([0.0; 8], [0.0; 8]);
-    let mut add = |rows: &[f64]| {
-        for ((count, sum), &row) in counts.iter_mut().zip(&mut sums).zip(rows) {
-            *count += f64::select(is_caught(row), 1.0, 0.0);
-            *sum += f64::select(is_caught(row), row, 0.0);
-        }
-    };
-    let (whole, rest) = rows.as_chunks::<8>();
-    whole.iter().for_each(|rows| add(rows));
-    add(rest);
-    P::constant(parameter) * counts.iter().sum::<f64>() + sums.iter().sum::<f64>()
+fn positive_constant<P: Positive, T: Real>(parameter: T) -> impl Fn(f64) -> T + Sync {
+    let constant = P::constant(parameter);
+    move |log_catch| T::select(is_caught(log_catch), constant + log_catch, T::from(0.0))
 }
 
 /// The predictors are the logit of the chance of a catch and the log of the positive mean.
@@ -110,8 +100,8 @@ impl<P: Positive> Kernel<2> for Delta<P> {
         }
     }
 
-    fn constant<T: Real>(rows: &[f64], parameters: &[T]) -> T {
-        positive_constant::<P, T>(rows, parameters[0])
+    fn constant<T: Real>(parameters: &[T]) -> impl Fn(f64) -> T + Sync {
+        positive_constant::<P, T>(parameters[0])
     }
 }
 
@@ -161,7 +151,7 @@ impl<P: Positive> Kernel<2> for PoissonLink<P> {
         [[n * first + weight * share * share, weight * share], [weight * share, weight]]
     }
 
-    fn constant<T: Real>(rows: &[f64], parameters: &[T]) -> T {
-        positive_constant::<P, T>(rows, parameters[0])
+    fn constant<T: Real>(parameters: &[T]) -> impl Fn(f64) -> T + Sync {
+        positive_constant::<P, T>(parameters[0])
     }
 }

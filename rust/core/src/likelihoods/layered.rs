@@ -3,7 +3,7 @@
 //! Equations 1-6 of Monnahan et al. (2021): the layers' groups add, and so do their densities.
 
 use super::delta::{Lognormal, PoissonLink, Positive};
-use super::{Kernel, Local, sum};
+use super::{Kernel, Local};
 use crate::real::{Real, softplus};
 
 /// The predictors are log n and log w of the first layer, then of the second. The parameters are
@@ -93,9 +93,12 @@ impl Kernel<4> for Layered {
         )
     }
 
-    fn constant<T: Real>(rows: &[LayeredRow], parameters: &[T]) -> T {
-        let caught = rows.iter().filter(|row| row[0].is_finite());
-        sum(caught.map(|row| Lognormal::constant(parameters[usize::from(row[2] > 0.0)]) + row[0]))
+    fn constant<T: Real>(parameters: &[T]) -> impl Fn(LayeredRow) -> T + Sync {
+        let [trawl, echo] = [0, 1].map(|gear| Lognormal::constant(parameters[gear]));
+        move |[log_catch, _, acoustic]| {
+            let constant = T::select(acoustic > 0.0, echo, trawl) + log_catch;
+            T::select(log_catch.is_finite(), constant, T::from(0.0))
+        }
     }
 }
 

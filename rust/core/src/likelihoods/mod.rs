@@ -1,8 +1,8 @@
 //! Observation models. Each row depends on a few linear predictors and shared parameters.
 //!
 //! A family implements [`Kernel`] for one row, with its first two derivatives. [`Rows`] runs that
-//! on all threads with vector instructions, and gets the higher derivatives from dual numbers.
-//! Everything is a *loss*: minus the log-likelihood.
+//! on all threads with vector instructions, applies the rows' weights, and gets the higher
+//! derivatives from dual numbers. Everything is a *loss*: minus the log-likelihood.
 
 mod counts;
 mod delta;
@@ -53,8 +53,8 @@ pub trait Kernel<const K: usize>: Send + Sync + 'static {
         Self::local(row, eta, shared).curvature
     }
 
-    /// The part of the total loss that no predictor affects.
-    fn constant<T: Real>(rows: &[Self::Row], parameters: &[T]) -> T;
+    /// A function for the part of a row's loss that no predictor affects.
+    fn constant<T: Real>(parameters: &[T]) -> impl Fn(Self::Row) -> T + Sync;
 }
 
 /// Every row's [`Local`], laid out flat.
@@ -120,6 +120,8 @@ pub trait Likelihood: Send + Sync {
     fn predictors(&self) -> usize;
     fn parameters(&self) -> usize;
     fn coupled(&self) -> bool;
+    /// What multiplies a row's loss. The terms and the constant already include it.
+    fn weight(&self, row: usize) -> f64;
     /// `eta` holds the first predictor for all rows, then the second, and so on.
     fn terms(&self, eta: &[f64], parameters: &[f64], want: Want) -> Terms;
     fn constant(&self, parameters: &[f64]) -> f64;
@@ -128,25 +130,29 @@ pub trait Likelihood: Send + Sync {
 
 /// For `"binomial"`, `response` holds each row's successes and then its failures. For
 /// `"layered"`, see [`Layered::rows`].
-pub fn family(name: &str, response: &[f64]) -> Result<Box<dyn Likelihood>> {
+pub fn family(
+    name: &str,
+    response: &[f64],
+    weights: Option<Vec<f64>>,
+) -> Result<Box<dyn Likelihood>> {
     ensure!(
         response.iter().all(|y| y.is_finite() && *y >= 0.0),
         "a response is negative or not finite"
     );
     let plain = || response.to_vec();
     let logged = || response.iter().map(|y| y.ln()).collect();
-    Ok(match name {
-        "poisson_link_gamma" => Rows::<PoissonLink<Gamma>, 2>::boxed(logged()),
-        "poisson_link_lognormal" => Rows::<PoissonLink<Lognormal>, 2>::boxed(logged()),
-        "delta_gamma" => Rows::<Delta<Gamma>, 2>::boxed(logged()),
-        "delta_lognormal" => Rows::<Delta<Lognormal>, 2>::boxed(logged()),
-        "tweedie" => Rows::<Tweedie, 1>::boxed(plain()),
-        "poisson" => Rows::<Poisson, 1>::boxed(plain()),
-        "nbinom2" => Rows::<NegativeBinomial, 1>::boxed(plain()),
-        "binomial" => Rows::<Binomial, 1>::boxed(response.as_chunks().0.to_vec()),
-        "layered" => Rows::<Layered, 4>::boxed(Layered::rows(response)),
-        _ => return Err(Error::Input(format!("there is no family called {name}"))),
-    })
+    match name {
+        "poisson_link_gamma" => Rows::<PoissonLink<Gamma>, 2>::boxed(logged(), weights),
+        "poisson_link_lognormal" => Rows::<PoissonLink<Lognormal>, 2>::boxed(logged(), weights),
+        "delta_gamma" => Rows::<Delta<Gamma>, 2>::boxed(logged(), weights),
+        "delta_lognormal" => Rows::<Delta<Lognormal>, 2>::boxed(logged(), weights),
+        "tweedie" => Rows::<Tweedie, 1>::boxed(plain(), weights),
+        "poisson" => Rows::<Poisson, 1>::boxed(plain(), weights),
+        "nbinom2" => Rows::<NegativeBinomial, 1>::boxed(plain(), weights),
+        "binomial" => Rows::<Binomial, 1>::boxed(response.as_chunks().0.to_vec(), weights),
+        "layered" => Rows::<Layered, 4>::boxed(Layered::rows(response), weights),
+        _ => Err(Error::Input(format!("there is no family called {name}"))),
+    }
 }
 
 /// log Γ(x) for x > 0.

@@ -1,7 +1,8 @@
 //! Runs a kernel over all the rows.
 
-use super::{Kernel, Likelihood, Local, Terms, Want};
-use crate::real::{Dual, instructions};
+use super::{Kernel, Likelihood, Local, Terms, Want, sum};
+use crate::real::{Dual, Real, instructions};
+use crate::{Result, ensure};
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 use std::mem::MaybeUninit;
@@ -9,15 +10,35 @@ use std::mem::MaybeUninit;
 /// Rows in one pass of the vectorised loop, and in one thread's task.
 const BATCH: usize = 32;
 const TASK: usize = 64 * BATCH;
+/// Rows in one thread's task for the constant, which may cost far more than the terms.
+const CONSTANT_TASK: usize = 512;
 
 pub struct Rows<F: Kernel<K>, const K: usize> {
     rows: Vec<F::Row>,
+    weights: Option<Vec<f64>>,
     arch: Arch,
 }
 
 impl<F: Kernel<K>, const K: usize> Rows<F, K> {
-    pub fn boxed(rows: Vec<F::Row>) -> Box<dyn Likelihood> {
-        Box::new(Self { rows, arch: instructions() })
+    pub fn boxed(rows: Vec<F::Row>, weights: Option<Vec<f64>>) -> Result<Box<dyn Likelihood>> {
+        if let Some(weights) = &weights {
+            ensure!(
+                weights.len() == rows.len() && weights.iter().all(|w| w.is_finite() && *w >= 0.0),
+                "each row needs a finite weight of zero or more"
+            );
+        }
+        Ok(Box::new(Self { rows, weights, arch: instructions() }))
+    }
+
+    fn total_constant<T: Real>(&self, parameters: &[T]) -> T {
+        let constant = F::constant(parameters);
+        let part = |(task, rows): (usize, &[F::Row])| match &self.weights {
+            None => quick_sum(rows.len(), |i| constant(rows[i])),
+            Some(weights) => quick_sum(rows.len(), |i| {
+                weighted(constant(rows[i]), weights[task * CONSTANT_TASK + i])
+            }),
+        };
+        sum(self.rows.par_chunks(CONSTANT_TASK).enumerate().map(part).collect::<Vec<T>>())
     }
 
     fn map(&self, eta: &[f64], local: impl Fn(F::Row, [f64; K]) -> Local<f64, K> + Sync) -> Terms {
@@ -28,7 +49,8 @@ impl<F: Kernel<K>, const K: usize> Rows<F, K> {
         let tasks = blank.par_chunks_mut(TASK * stride).zip(self.rows.par_chunks(TASK));
         tasks.enumerate().for_each(|(task, (out, rows))| {
             let eta = std::array::from_fn(|k| &eta[k * n + task * TASK..][..rows.len()]);
-            self.arch.dispatch(Task { rows, eta, out, local: &local });
+            let weights = self.weights.as_ref().map(|all| &all[task * TASK..][..rows.len()]);
+            self.arch.dispatch(Task { rows, weights, eta, out, local: &local });
         });
         // SAFETY: the tasks cover all n rows, and write each row's 1 + K + K² = stride values.
         unsafe { data.set_len(n * stride) };
@@ -36,8 +58,27 @@ impl<F: Kernel<K>, const K: usize> Rows<F, K> {
     }
 }
 
+/// A weight of zero gives zero, even for a term that is not finite.
+#[inline(always)]
+fn weighted<T: Real>(term: T, weight: f64) -> T {
+    T::select(weight > 0.0, term * weight, T::from(0.0))
+}
+
+/// Keeps eight running sums, so that a loop over cheap terms compiles to vector instructions.
+#[inline(always)]
+fn quick_sum<T: Real>(count: usize, term: impl Fn(usize) -> T) -> T {
+    let (mut sums, whole) = ([T::from(0.0); 8], count - count % 8);
+    for start in (0..whole).step_by(8) {
+        for (i, sum) in sums.iter_mut().enumerate() {
+            *sum = *sum + term(start + i);
+        }
+    }
+    sum(sums) + sum((whole..count).map(term))
+}
+
 struct Task<'a, Row, L, const K: usize> {
     rows: &'a [Row],
+    weights: Option<&'a [f64]>,
     eta: [&'a [f64]; K],
     out: &'a mut [MaybeUninit<f64>],
     local: &'a L,
@@ -72,6 +113,14 @@ impl<Row: Copy, L: Fn(Row, [f64; K]) -> Local<f64, K>, const K: usize> WithSimd
                     }
                 }
             }
+            if let Some(weights) = self.weights {
+                let quantities = [&mut loss].into_iter().chain(&mut gradient);
+                for terms in quantities.chain(curvature.as_flattened_mut()) {
+                    for (term, &weight) in terms.iter_mut().zip(&weights[start..]) {
+                        *term = weighted(*term, weight);
+                    }
+                }
+            }
             for (i, out) in out.chunks_exact_mut(stride).enumerate() {
                 out[0].write(loss[i]);
                 for a in 0..K {
@@ -100,6 +149,10 @@ impl<F: Kernel<K>, const K: usize> Likelihood for Rows<F, K> {
 
     fn coupled(&self) -> bool {
         F::COUPLED
+    }
+
+    fn weight(&self, row: usize) -> f64 {
+        self.weights.as_ref().map_or(1.0, |weights| weights[row])
     }
 
     fn terms(&self, eta: &[f64], parameters: &[f64], want: Want) -> Terms {
@@ -143,11 +196,11 @@ impl<F: Kernel<K>, const K: usize> Likelihood for Rows<F, K> {
     }
 
     fn constant(&self, parameters: &[f64]) -> f64 {
-        F::constant(&self.rows, parameters)
+        self.total_constant(parameters)
     }
 
     fn constant_slope(&self, parameters: &[f64], along: usize) -> f64 {
-        F::constant(&self.rows, &Dual::along(parameters, along)).slope
+        self.total_constant(&Dual::along(parameters, along)).slope
     }
 }
 
@@ -164,7 +217,11 @@ mod tests {
             [Want::Exact, Want::Information, Want::AlongPredictor(0), Want::AlongParameter(0)]
         {
             let [portable, vectorised] = [Arch::Scalar, Arch::new()].map(|arch| {
-                Rows::<PoissonLink<Gamma>, 2> { rows: rows.clone(), arch }.terms(&eta, &[0.3], want)
+                Rows::<PoissonLink<Gamma>, 2> { rows: rows.clone(), weights: None, arch }.terms(
+                    &eta,
+                    &[0.3],
+                    want,
+                )
             });
             assert_eq!(portable.into_flat(), vectorised.into_flat());
         }

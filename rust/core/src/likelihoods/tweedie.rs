@@ -2,7 +2,6 @@
 
 use super::{Kernel, Local, ln_gamma, sum};
 use crate::real::{Real, exp, ln, softplus};
-use rayon::prelude::*;
 
 /// The variance is φ μᵖ. The parameters are log φ and logit(p - 1).
 pub struct Tweedie;
@@ -36,14 +35,17 @@ impl Kernel<1> for Tweedie {
 
     /// Sums the series over the number of gamma catches, outwards from its largest term (Dunn and
     /// Smyth 2005). A wide peak is smooth, so every few terms give its sum to full precision.
-    fn constant<T: Real>(rows: &[f64], parameters: &[T]) -> T {
+    fn constant<T: Real>(parameters: &[T]) -> impl Fn(f64) -> T + Sync {
         let [precision, above, below] = Self::shared(parameters);
         let shape = below / above;
         let base = -shape * ln(above) - ln(below) - parameters[0] / above;
-        let gammas = |j: f64| ln_gamma(shape * j) + ln_gamma(j + 1.0);
+        let gammas = move |j: f64| ln_gamma(shape * j) + ln_gamma(j + 1.0);
         let table: Vec<T> = (1..=TABULATED).map(|j| gammas(j as f64)).collect();
 
-        let row = |&catch: &f64| {
+        move |catch| {
+            if catch == 0.0 {
+                return T::from(0.0);
+            }
             let rate = base + shape * catch.ln();
             let term =
                 |j: f64| rate * j - table.get(j as usize - 1).copied().unwrap_or_else(|| gammas(j));
@@ -63,8 +65,6 @@ impl Kernel<1> for Tweedie {
                     .map(exp))
             };
             -largest - ln((side(stride) + side(-stride) + 1.0) * stride) + catch.ln()
-        };
-        let part = |rows: &[f64]| sum(rows.iter().filter(|&&catch| catch > 0.0).map(row));
-        sum(rows.par_chunks(512).map(part).collect::<Vec<T>>())
+        }
     }
 }
