@@ -84,6 +84,7 @@ class Model:
         structures: Sequence[Structure],
         parameters: int,
         support: Sparse | None = None,
+        penalties: Sequence[tuple[int, float, float, float]] = (),
     ) -> None: ...
     @property
     def flops(self) -> float: ...

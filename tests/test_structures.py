@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import dense
 import numpy as np
 import pytest
-from scipy import sparse, spatial, stats
+from scipy import optimize, sparse, spatial, stats
 
 from pysvy import _core
 from pysvy._core import Structure
@@ -231,3 +231,30 @@ def test_whole_weights_fit_as_repeated_rows_do():
     repeated = fit(np.repeat(np.arange(90), weights), None)
     for ours, expected in zip(weighted, repeated, strict=True):
         np.testing.assert_allclose(ours, expected, atol=1e-6)
+
+
+def test_penalties_join_the_loss_and_its_derivatives():
+    generator = np.random.default_rng(4)
+    latent, logs = generator.dirichlet(np.full(16, 0.1), 40), generator.normal(size=40)
+    field = Structure.matern(CORE_MESH, 0).scaled(1)
+    penalties = [(0, 2, 6, -1), (1, -1, 3, 1), (2, 0, 0.5, 1), (2, 0.3, 0, 1)]
+    model = lognormal_model(field, latent, logs, 3, penalties=penalties)
+    values, _, loss, gradient, hessian, _ = model.minimise(POOL, np.zeros(3), unbounded(3), True)
+
+    def exact(at):
+        range_km, sd, noise = np.exp(at)
+        covariance = sd**2 * dense.matern_covariance(MESH, range_km)
+        penalty = 2 * at[0] + 6 / range_km - at[1] + 3 * sd + 0.5 * noise + 0.3 * at[2]
+        return lognormal_loss(covariance, latent, logs, at[2]) + penalty
+
+    np.testing.assert_allclose(values, optimize.minimize(exact, np.zeros(3)).x, atol=1e-4)
+    assert loss == pytest.approx(exact(values), abs=1e-8)
+    np.testing.assert_allclose(gradient, dense.gradient(exact, values), atol=1e-6)
+    expected = dense.gradient(lambda at: dense.gradient(exact, at), values)
+    np.testing.assert_allclose(hessian, expected, rtol=2e-3, atol=2e-3)
+
+
+@pytest.mark.parametrize("penalty", [(1, 0, 1, 1), (0, np.nan, 1, 1), (0, 0, -1, 1)])
+def test_bad_penalties_are_refused(penalty):
+    with pytest.raises(ValueError, match="a penalty needs"):
+        lognormal_model(Structure.identity(2), np.eye(2), np.ones(2), 1, penalties=[penalty])

@@ -7,7 +7,7 @@ use crate::structures::Structure;
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use pysvy_core::ensure;
-use pysvy_core::laplace::{self, Design};
+use pysvy_core::laplace::{self, Design, Penalty};
 use pysvy_core::likelihoods::{self, Want};
 use pysvy_core::optimise::minimise;
 use std::sync::Arc;
@@ -61,8 +61,9 @@ type Optimum<'py> = (NewVector<'py>, NewVector<'py>, f64, NewVector<'py>, NewMat
 
 #[pymethods]
 impl Model {
+    /// Each penalty is a position, `linear`, `rate` and `sign`.
     #[new]
-    #[pyo3(signature = (runner, likelihood, design, structures, parameters, support=None))]
+    #[pyo3(signature = (runner, likelihood, design, structures, parameters, support=None, penalties=Vec::new()))]
     fn new<'py>(
         runner: &Runner,
         likelihood: &Likelihood,
@@ -70,6 +71,7 @@ impl Model {
         structures: Vec<PyRef<'py, Structure>>,
         parameters: usize,
         support: Option<&Bound<'py, PyAny>>,
+        penalties: Vec<(usize, f64, f64, f64)>,
     ) -> PyResult<Self> {
         let py = design.py();
         let design = Design {
@@ -79,9 +81,12 @@ impl Model {
         };
         let priors = structures.iter().map(|structure| structure.0.clone()).collect();
         let support = support.map(arrays::csr).transpose()?;
+        let penalties = (penalties.into_iter())
+            .map(|(position, linear, rate, sign)| Penalty { position, linear, rate, sign })
+            .collect();
         let likelihood = likelihood.0.clone();
         let model = runner.run(py, |_| {
-            laplace::Model::new(likelihood, design, priors, parameters, support.as_ref())
+            laplace::Model::new(likelihood, design, priors, parameters, support.as_ref(), penalties)
         })?;
         Ok(Self(Arc::new(model)))
     }

@@ -129,6 +129,9 @@ impl Model {
                     + (0..n).map(|i| slope.loss(i) + half_trace(&slope, i)).sum::<f64>()
                     - dot(&slope.gradients(), &predictor_skew);
         }
+        for penalty in &self.penalties {
+            gradient[penalty.position] += penalty.slope(&mode.parameters);
+        }
         match gradient.iter().all(|g| g.is_finite()) {
             true => Ok(Correction { gradient, inverse, skew }),
             false => Err(Error::NotFinite),

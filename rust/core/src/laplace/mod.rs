@@ -7,15 +7,17 @@
 //! loss = -log p(y | η) + ½ xᵀ Q x - ½ log|Q| + ½ log|H|,    H = Q + Aᵀ W A,
 //! ```
 //!
-//! at the mode of x, where W is the exact curvature of the rows.
+//! at the mode of x, where W is the exact curvature of the rows. Any penalties are added to that.
 
 mod cliques;
 mod gradient;
 mod mode;
 mod model;
 mod objective;
+mod penalty;
 mod posterior;
 
 pub use mode::Mode;
 pub use model::{Design, Model};
+pub use penalty::Penalty;
 pub use posterior::Posterior;

@@ -20,7 +20,7 @@ const ITERATIONS: usize = 300;
 pub struct Mode {
     pub parameters: Vec<f64>,
     pub latent: Vec<f64>,
-    /// Minus the marginal log-likelihood.
+    /// Minus the marginal log-likelihood, plus the penalties.
     pub loss: f64,
     pub(super) eta: Vec<f64>,
     pub(super) terms: Terms,
@@ -130,7 +130,9 @@ impl Model {
         base.iter_mut().zip(&self.design.offset).for_each(|(eta, offset)| *eta += offset);
         let joint =
             Joint { model: self, dispersions: &parameters[self.dispersions()], base, precision };
-        let constant = self.likelihood.constant(joint.dispersions) - 0.5 * log_determinant;
+        let penalty: f64 = self.penalties.iter().map(|penalty| penalty.loss(parameters)).sum();
+        let constant =
+            self.likelihood.constant(joint.dispersions) - 0.5 * log_determinant + penalty;
 
         let mut at = joint.at(start.to_vec());
         if !(at.loss + constant).is_finite() {

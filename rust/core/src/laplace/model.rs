@@ -1,5 +1,6 @@
 //! The description of a model, with its sparsity analysed once.
 
+use super::Penalty;
 use super::cliques::Cliques;
 use crate::likelihoods::Likelihood;
 use crate::priors::Structure;
@@ -26,6 +27,7 @@ pub struct Model {
     pub(super) likelihood: Arc<dyn Likelihood>,
     pub(super) design: Design,
     pub(super) blocks: Vec<Block>,
+    pub(super) penalties: Vec<Penalty>,
     pub(super) pattern: Pattern,
     pub(super) cliques: Cliques,
     pub(super) symbolic: Arc<Symbolic>,
@@ -44,6 +46,7 @@ impl Model {
         priors: Vec<Arc<dyn Structure>>,
         count: usize,
         support: Option<&Csr>,
+        penalties: Vec<Penalty>,
     ) -> Result<Self> {
         let (k, coupled) = (likelihood.predictors(), likelihood.coupled());
         let size: usize = priors.iter().map(|prior| prior.size()).sum();
@@ -61,6 +64,10 @@ impl Model {
             count >= own.start + likelihood.parameters()
                 && priors.iter().flat_map(|prior| prior.parameters()).all(|j| own.contains(&j)),
             "the priors' parameters must lie between the coefficients and the likelihood's"
+        );
+        ensure!(
+            penalties.iter().all(|penalty| penalty.is_valid(count)),
+            "a penalty needs one of the {count} parameters, finite numbers and a rate of zero or more"
         );
 
         let (mut spans, mut entries) = (Vec::<Range<usize>>::new(), Vec::<Vec<_>>::new());
@@ -88,7 +95,17 @@ impl Model {
         let cliques = cliques.placed(&design.latent, &pattern)?;
         let symbolic = Arc::new(Symbolic::new(&pattern, Ordering::Best)?);
         let ignored = (0..likelihood.rows()).filter(|&i| likelihood.weight(i) == 0.0).collect();
-        Ok(Self { likelihood, design, blocks, pattern, cliques, symbolic, ignored, count })
+        Ok(Self {
+            likelihood,
+            design,
+            blocks,
+            penalties,
+            pattern,
+            cliques,
+            symbolic,
+            ignored,
+            count,
+        })
     }
 
     /// The length of the latent vector.

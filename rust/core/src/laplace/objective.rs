@@ -73,6 +73,9 @@ impl Objective for Model {
         let rows: f64 = (0..self.likelihood.rows()).map(|i| self.likelihood.weight(i)).sum();
         self.dispersions().for_each(|j| hessian[(j, j)] = 0.5 * rows);
         (self.coefficients().end..self.parameters()).for_each(|j| hessian[(j, j)] += 1.0);
+        for penalty in &self.penalties {
+            hessian[(penalty.position, penalty.position)] += penalty.curvature(&mode.parameters);
+        }
         Ok(hessian)
     }
 
