@@ -258,3 +258,76 @@ def test_penalties_join_the_loss_and_its_derivatives():
 def test_bad_penalties_are_refused(penalty):
     with pytest.raises(ValueError, match="a penalty needs"):
         lognormal_model(Structure.identity(2), np.eye(2), np.ones(2), 1, penalties=[penalty])
+
+
+def two_parts(structure, latent, support=None):
+    """A delta model, its posterior, and the covariance of its latent vector by dense algebra."""
+    generator, n, values = np.random.default_rng(5), len(latent) // 2, VALUES[:6]
+    y = generator.gamma(2, size=n) * (generator.random(n) < 0.6)
+    support = None if support is None else sparse.csr_array(support)
+    likelihood = _core.Likelihood("delta_gamma", y)
+    model = _core.Model(POOL, likelihood, design(latent), [structure], 6, support)
+    posterior = model.posterior(POOL, values, np.zeros(structure.size))
+    eta = (latent @ posterior.mode).reshape(2, n)
+    curvature = dense.derivatives("delta_gamma", y, eta, values[-1:])[1]
+    weights = np.block([[np.diag(w) for w in row] for row in curvature])
+    hessian = precision_of(structure, values)[0] + latent.T @ weights @ latent
+    return model, posterior, np.linalg.inv(hessian)
+
+
+def assert_covariances_match(posterior, covariance, rows):
+    n = len(rows) // 2
+    expected = np.einsum("aibi->iab", (rows @ covariance @ rows.T).reshape(2, n, 2, n))
+    found = posterior.covariances(POOL, sparse.csr_array(rows)).reshape(n, 2, 2)
+    np.testing.assert_allclose(found, expected, atol=1e-7)
+    return found
+
+
+LEVELS = np.eye(8)[np.arange(30) % 6]
+APART = np.kron(np.eye(2), LEVELS)
+WALK = Structure.walk([1] * 7)
+
+
+@pytest.mark.parametrize(
+    ("structure", "latent"),
+    [
+        (WALK, np.vstack([LEVELS, 0.5 * LEVELS])),
+        (WALK, np.vstack([LEVELS, np.roll(LEVELS, 3, axis=1)])),
+        (Structure.correlated([0, 1], [2]).kron(WALK), APART),
+        (Structure.identity(17), np.column_stack([APART, np.ones(60)])),
+    ],
+    ids=["the same values", "the same block", "correlated blocks", "one shared intercept"],
+)
+def test_parts_that_share_latent_values_are_correlated(structure, latent):
+    _, posterior, covariance = two_parts(structure, latent)
+    assert assert_covariances_match(posterior, covariance, latent)[:, 0, 1].all()
+
+
+def test_parts_may_share_latent_values_only_where_they_are_predicted():
+    support = np.eye(16)[[0, 7, 5, 2]]
+    structure = Structure.identity(2).kron(WALK)
+    assert_covariances_match(*two_parts(structure, APART, support)[1:], support)
+    with pytest.raises(ValueError, match="outside the model's support"):
+        two_parts(structure, APART)[1].covariances(POOL, sparse.csr_array(support))
+
+
+def test_independent_parts_cost_what_they_do_apart():
+    model, posterior, covariance = two_parts(Structure.identity(2).kron(WALK), APART)
+    assert_covariances_match(posterior, covariance, APART)
+    one = _core.Model(POOL, _core.Likelihood("poisson", np.ones(30)), design(LEVELS), [WALK], 0)
+    assert model.flops == pytest.approx(2 * one.flops)
+
+
+@pytest.mark.parametrize("sampled", [6, 0])
+def test_unsampled_levels_keep_their_prior(sampled):
+    generator, latent = np.random.default_rng(6), LEVELS * (np.arange(8) < sampled)
+    logs = latent @ generator.normal(size=8) + generator.normal(0, 0.5, 30)
+    model = lognormal_model(Structure.identity(8).scaled(0), latent, logs, 2)
+    values, mode, loss, gradient, *_ = model.minimise(POOL, np.zeros(2), unbounded(2), True)
+    variance = np.exp(2 * values[0])
+    assert loss == pytest.approx(lognormal_loss(variance * np.eye(8), latent, logs, values[1]))
+    np.testing.assert_allclose(gradient, 0, atol=1e-4)
+    assert not mode[sampled:].any()
+    last = sparse.csr_array(np.outer([0, 1], np.eye(8)[7]))
+    found = model.posterior(POOL, values, mode).covariances(POOL, last)
+    np.testing.assert_allclose(found, [0, 0, 0, variance])

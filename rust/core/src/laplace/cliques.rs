@@ -10,7 +10,7 @@ use std::collections::HashMap;
 /// as the hauls in one triangle in one year, share one list of slots.
 pub(super) struct Cliques {
     predictors: usize,
-    /// The pairs of predictors (a ≥ b) that the likelihood links.
+    /// The pairs of predictors (a ≥ b) that may be correlated.
     pairs: Vec<(usize, usize)>,
     /// The clique of each row, and the first row of each clique.
     of_row: Vec<u32>,
@@ -18,11 +18,16 @@ pub(super) struct Cliques {
     slots: Vec<Vec<u32>>,
 }
 
+fn pairs(predictors: usize, linked: bool) -> Vec<(usize, usize)> {
+    let all = (0..predictors).flat_map(|a| (0..=a).map(move |b| (a, b)));
+    all.filter(|(a, b)| linked || a == b).collect()
+}
+
 impl Cliques {
-    pub fn new(design: &Csr, predictors: usize, coupled: bool) -> Self {
+    /// Unless they are `linked`, different predictors must be independent.
+    pub fn new(design: &Csr, predictors: usize, linked: bool) -> Self {
         let rows = design.height() / predictors;
-        let pairs = (0..predictors).flat_map(|a| (0..=a).map(move |b| (a, b)));
-        let pairs = pairs.filter(|(a, b)| coupled || a == b).collect();
+        let pairs = pairs(predictors, linked);
         let (mut known, mut examples) = (HashMap::<Vec<u32>, u32>::new(), Vec::new());
         let mut key = Vec::new();
         let of_row = (0..rows)
@@ -40,6 +45,11 @@ impl Cliques {
             })
             .collect();
         Self { predictors, pairs, of_row, examples, slots: Vec::new() }
+    }
+
+    /// Adds the pairs of different predictors.
+    pub fn link(&mut self) {
+        self.pairs = pairs(self.predictors, true);
     }
 
     /// Calls `visit(column, other column, product of their values)` for one pair of predictors,

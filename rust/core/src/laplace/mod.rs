@@ -11,6 +11,7 @@
 
 mod cliques;
 mod gradient;
+mod groups;
 mod mode;
 mod model;
 mod objective;

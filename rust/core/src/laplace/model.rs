@@ -2,6 +2,7 @@
 
 use super::Penalty;
 use super::cliques::Cliques;
+use super::groups::Groups;
 use crate::likelihoods::Likelihood;
 use crate::priors::Structure;
 use crate::sparse::{Csr, Ordering, Pattern, Symbolic};
@@ -30,11 +31,19 @@ pub struct Model {
     pub(super) penalties: Vec<Penalty>,
     pub(super) pattern: Pattern,
     pub(super) cliques: Cliques,
+    /// Only where the likelihood leaves the predictors apart, so that they may be independent.
+    groups: Option<Groups>,
     pub(super) symbolic: Arc<Symbolic>,
     /// The rows of weight zero.
     pub(super) ignored: Vec<usize>,
     /// The number of parameters.
     count: usize,
+}
+
+/// Whether a design's predictors may be correlated: through the likelihood, or because they draw on
+/// latent values that depend on each other.
+fn correlated(groups: &Option<Groups>, design: &Csr, predictors: usize) -> bool {
+    groups.as_ref().is_none_or(|groups| groups.are_shared(design, predictors))
 }
 
 impl Model {
@@ -59,6 +68,10 @@ impl Model {
             design.latent.width() == size && support.is_none_or(|s| s.width() == size),
             "the design needs a column for each of the {size} latent values"
         );
+        ensure!(
+            support.is_none_or(|support| support.height().is_multiple_of(k)),
+            "the support needs a row for each predictor and place"
+        );
         let own = design.fixed.width()..count.saturating_sub(likelihood.parameters());
         ensure!(
             count >= own.start + likelihood.parameters()
@@ -77,8 +90,19 @@ impl Model {
             entries
                 .push(prior.entries().into_iter().map(|(i, j)| (start + i, start + j)).collect());
         }
-        let cliques = Cliques::new(&design.latent, k, coupled);
-        let extra = support.map(|support| (Cliques::new(support, k, coupled), support));
+        let mut cliques = Cliques::new(&design.latent, k, coupled);
+        let groups = (!coupled).then(|| {
+            Groups::new(
+                size,
+                entries.iter().flatten().copied().chain(cliques.entries(&design.latent)),
+            )
+        });
+        let linked = correlated(&groups, &design.latent, k)
+            || support.is_some_and(|support| correlated(&groups, support, k));
+        if linked {
+            cliques.link();
+        }
+        let extra = support.map(|support| (Cliques::new(support, k, linked), support));
         let observed = cliques.entries(&design.latent);
         let predicted = extra.iter().flat_map(|(cliques, support)| cliques.entries(support));
         let pattern =
@@ -102,6 +126,7 @@ impl Model {
             penalties,
             pattern,
             cliques,
+            groups,
             symbolic,
             ignored,
             count,
@@ -120,6 +145,12 @@ impl Model {
     /// Floating-point operations in one factorisation of the Hessian.
     pub fn flops(&self) -> f64 {
         self.symbolic.flops()
+    }
+
+    /// The cliques of a design within the support.
+    pub(super) fn cliques_of(&self, design: &Csr) -> Result<Cliques> {
+        let k = self.likelihood.predictors();
+        Cliques::new(design, k, correlated(&self.groups, design, k)).placed(design, &self.pattern)
     }
 
     /// The positions of β.

@@ -1,6 +1,5 @@
 //! The Gaussian approximation of the latent vector at fitted parameters.
 
-use super::cliques::Cliques;
 use super::{Mode, Model};
 use crate::sparse::{Csr, Factor};
 use crate::{Control, Result, ensure};
@@ -47,8 +46,7 @@ impl Posterior {
             design.width() == model.size() && design.height().is_multiple_of(k),
             "the design does not fit the model"
         );
-        let cliques =
-            Cliques::new(design, k, model.likelihood.coupled()).placed(design, &model.pattern)?;
+        let cliques = model.cliques_of(design)?;
         Ok(cliques.covariances(design, &model.correction(&self.mode)?.inverse))
     }
 }
