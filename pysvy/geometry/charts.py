@@ -10,6 +10,7 @@ import polars as pl
 from pysvy._errors import warn
 from pysvy._style import data, finish
 from pysvy._types import Chart, Floats, Integers
+from pysvy.geometry.columns import km_columns
 from pysvy.geometry.land import coastlines
 from pysvy.geometry.positions import positions
 from pysvy.io.downloads import DataUnavailable
@@ -41,19 +42,24 @@ class Frame:
             "y": alt.Y("y:Q", **options(1, "North (km)")),
         }
 
-    def draw(self, frame: pl.DataFrame, *marks: Chart) -> Chart:
-        """Layers of marks over this frame's data, with the land on top."""
+    def draw(self, frame: pl.DataFrame, *marks: Chart, expects_land: bool = False) -> Chart:
+        """Layers of marks over this frame's data, with the land on top.
+
+        A map in km is whole without a coastline, so only one that `expects_land` warns for lack
+        of it.
+        """
         width, height = (self.high - self.low) / (self.high - self.low).max() * self.side
-        layers = [mark.encode(**self.axes()) for mark in marks] + self._land()
+        layers = [mark.encode(**self.axes()) for mark in marks] + self._land(expects_land)
         return alt.layer(*layers, data=data(frame)).properties(
             width=round(width), height=round(height)
         )
 
-    def _land(self) -> list[Chart]:
+    def _land(self, expected: bool) -> list[Chart]:
         try:
             outlines = coastlines(self.crs, self.low, self.high) if self.crs else []
         except DataUnavailable as error:
-            warn(f"The map has no coastline. {error}")
+            if expected:
+                warn(f"The map has no coastline. {error}")
             return []
         if not outlines:
             return []
@@ -80,7 +86,9 @@ def mesh_map(
         marks.append(dots.mark_circle(size=7, color="#0072B2", opacity=0.5))
         shown, note = np.vstack([shown, points]), "Dots are samples"
     edges = pl.DataFrame(ends, schema=["x", "y", "x2", "y2"], orient="row")
-    chart = Frame.around(shown, crs, 440).draw(edges, *marks)
+    chart = Frame.around(shown, crs, 440).draw(
+        edges, *marks, expects_land=samples is not None and not km_columns(samples)
+    )
     return finish(
         chart, f"Mesh of {len(vertices):,} knots", bool(samples and samples.simulated), note
     )

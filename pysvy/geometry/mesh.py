@@ -1,5 +1,6 @@
 """The triangular mesh that carries a random field."""
 
+import copy
 from collections.abc import Sequence
 from os import PathLike
 from typing import Any, Self
@@ -13,8 +14,10 @@ from pysvy._display import Summarised
 from pysvy._errors import InputError, check_positive, check_whole
 from pysvy._limits import MESH_KNOTS
 from pysvy._runtime import runner
-from pysvy._types import Chart, Floats, Integers, Sparse, TableLike
+from pysvy._types import Chart, Flags, Floats, Integers, Sparse, TableLike
 from pysvy.geometry import positions as where
+from pysvy.geometry import units
+from pysvy.geometry.columns import degree_columns, km_columns
 from pysvy.geometry.meshing import MARGIN, triangulate_around
 from pysvy.io.archive import Saveable
 from pysvy.io.table import Table, rows_text
@@ -28,14 +31,34 @@ class Mesh(Saveable, Summarised):
     """Triangles in km. A field has a value at each vertex, or knot, and is linear in between.
 
     Args:
-        vertices: An array of shape (knots, 2), or a table with columns `x` and `y`.
+        vertices: An array of shape (knots, 2), or a table with positions.
         triangles: An array or table with three columns of vertex numbers, counted from 0.
         crs: The projection of the vertices, such as `"EPSG:32602"`. With it, tables may give
             `lon` and `lat`, and maps have a coastline. Vertices are km whatever its own unit.
     """
 
     def __init__(self, vertices: Any, triangles: Any, *, crs: str | None = None) -> None:
-        self.vertices: Floats = _matrix(vertices, "vertices", 2)
+        crs = None if crs is None else str(crs)
+        table = _vertex_table(vertices)
+        if table is None:
+            points = _matrix(vertices, "vertices", 2)
+            table = Table(pl.DataFrame(points, schema=["x", "y"], orient="row"), "vertices")
+        else:
+            crs = crs or where.default_crs(table)
+            points = where.positions(table, crs)
+        self._build(points, triangles, crs)
+        if crs is None or not where.has_degrees(table):
+            units.check_not_degrees(table, where.given_km(table))
+
+    @classmethod
+    def _of(cls, vertices: Floats, triangles: Integers, crs: str | None) -> Self:
+        """From vertices that are known to be km."""
+        mesh = cls.__new__(cls)
+        mesh._build(_matrix(vertices, "vertices", 2), triangles, crs)
+        return mesh
+
+    def _build(self, vertices: Floats, triangles: Any, crs: str | None) -> None:
+        self.vertices = vertices
         corners = _matrix(triangles, "triangles", 3)
         wrong = np.flatnonzero(~((corners >= 0) & (corners < 2**31) & (corners % 1 == 0)).all(1))
         if wrong.size:
@@ -52,7 +75,7 @@ class Mesh(Saveable, Summarised):
         except ValueError as error:
             raise InputError(str(error)) from None
         where.check_km(self.vertices, "vertices")
-        self.crs = None if crs is None else str(crs)
+        self.crs = crs
         if self.crs is not None:
             where.transformer(self.crs)
         self.vertices.flags.writeable = self.triangles.flags.writeable = False
@@ -77,9 +100,8 @@ class Mesh(Saveable, Summarised):
         """
         table = Table.of(samples, "samples")
         knots = check_whole("knots", knots, FEWEST_KNOTS, MESH_KNOTS)
-        crs = where.default_crs(table) if crs is None else crs
-        points = where.positions(table, None if crs is None else str(crs))
-        where.check_km(points, table.name)
+        crs = where.default_crs(table) if crs is None else str(crs)
+        points = units.survey_positions(table, crs)
         extent = where.extent(points)
         if extent < 1e-6:
             raise InputError(f"All of {table.name} is at one position. A mesh needs several.")
@@ -89,7 +111,7 @@ class Mesh(Saveable, Summarised):
                 f"margin={margin:g} km is out of scale with samples that span {extent:,.4g} km. "
                 f"Try {MARGIN * extent:.3g}."
             )
-        return cls(*triangulate_around(points, knots, margin), crs=crs)
+        return cls._of(*triangulate_around(points, knots, margin), crs)
 
     @property
     def knots(self) -> int:
@@ -97,7 +119,7 @@ class Mesh(Saveable, Summarised):
 
     def positions(self, table: TableLike) -> Floats:
         """A table's positions in this mesh's km, as an array of shape (rows, 2)."""
-        return where.positions(Table.of(table, "table"), self.crs)
+        return self._positions(Table.of(table, "table"))
 
     def interpolation(self, table: TableLike) -> Sparse:
         """The sparse matrix A that takes values at the knots to a table's positions."""
@@ -117,9 +139,18 @@ class Mesh(Saveable, Summarised):
         table = None if samples is None else Table.of(samples, "samples")
         return mesh_map(self.vertices, self.triangles, self.crs, table)
 
+    def _positions(self, table: Table) -> Floats:
+        if self.crs is not None:
+            remedy = "make the mesh with sv.Mesh.around(samples, crs={})"
+            units.check_same_map(table, self.crs, self._covers, remedy)
+        return where.positions(table, self.crs)
+
+    def _covers(self, points: Floats) -> Flags:
+        return self._core.locate(runner(1), points)[0] >= 0
+
     def _locate(self, table: Table) -> tuple[Integers, Floats]:
         """The three knots around each row, and their weights."""
-        points = where.positions(table, self.crs)
+        points = self._positions(table)
         found, weights = self._core.locate(runner(1), points)
         outside = np.flatnonzero(found < 0)
         if outside.size:
@@ -133,13 +164,20 @@ class Mesh(Saveable, Summarised):
         return self._corners[found], weights
 
     def _remedy(self, table: Table, points: Floats, outside: Integers) -> str:
-        if len(outside) > len(points) / 2 and not (self.crs and table.has("lon", "lat")):
-            if (self._core.locate(runner(1), points / 1000)[0] >= 0).mean() > 0.5 and (
-                abs(points).max() > 360
-            ):
+        if len(outside) > len(points) / 2 and not (self.crs and where.has_degrees(table)):
+            # Divided by 1000, km shrink to a speck at the origin, which the mesh may well cover.
+            shrunk = points / 1000
+            speck = where.extent(shrunk) < 0.01 * where.extent(self.vertices)
+            too_large = abs(points).max() > (20_000 if speck else 360)
+            if too_large and self._covers(shrunk).mean() > 0.5:
                 return "x and y look like metres. Divide them by 1000."
             if where.could_be_degrees(points):
                 return "x and y look like degrees. Give km, or call the columns lon and lat."
+            if self.crs and units.is_unprojected(table):
+                return (
+                    "If x and y are in another projection than the mesh, name it in a column crs "
+                    f"of {table.name}, or make the mesh with that crs=."
+                )
         return "Correct those positions, or make the mesh again with a larger margin=."
 
     def _spacing(self, corners: Integers) -> float:
@@ -152,7 +190,7 @@ class Mesh(Saveable, Summarised):
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        return cls(**state)
+        return cls._of(**state)
 
     def _summary(self) -> tuple[str, Sequence[str], None]:
         heading = f"Mesh of {self.knots:,} knots and {len(self.triangles):,} triangles"
@@ -160,8 +198,11 @@ class Mesh(Saveable, Summarised):
         return heading, lines + [f"Projection: {self.crs}"] * (self.crs is not None), None
 
 
-def check_mesh(mesh: object) -> Mesh:
-    """A mesh that is fine enough to fit a field on."""
+def check_mesh(mesh: object, samples: Table | None = None) -> Mesh:
+    """A mesh that is fine enough to fit a field on.
+
+    One without a projection takes that of the samples, so that a grid on another map is moved.
+    """
     if not isinstance(mesh, Mesh):
         raise InputError("A random field needs mesh=. Make one with sv.Mesh.around(samples).")
     if mesh.knots < FEWEST_KNOTS / 2:
@@ -169,6 +210,11 @@ def check_mesh(mesh: object) -> Mesh:
             f"The mesh has only {mesh.knots} vertices, too few to carry a random field. "
             "Make a finer one with sv.Mesh.around(samples, knots=200)."
         )
+    if mesh.crs is None and samples is not None and km_columns(samples):
+        crs = where.default_crs(samples)
+        if crs is not None:
+            mesh = copy.copy(mesh)
+            mesh.crs = crs
     return mesh
 
 
@@ -178,11 +224,20 @@ def fixed_width_rows(columns: Integers, values: Floats, width: int) -> Sparse:
     return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(len(columns), width))
 
 
+def _is_table(given: Any) -> bool:
+    return isinstance(given, str | PathLike) or hasattr(given, "columns")
+
+
+def _vertex_table(vertices: Any) -> Table | None:
+    """The vertices, if they are a table whose columns are named as positions."""
+    table = Table.of(vertices, "vertices") if _is_table(vertices) else None
+    return table if table and (km_columns(table) or degree_columns(table)) else None
+
+
 def _matrix(given: Any, argument: str, width: int) -> Floats:
-    if isinstance(given, str | PathLike | pl.DataFrame) or hasattr(given, "columns"):
+    if _is_table(given):
         table = Table.of(given, argument)
-        names = ["x", "y"] if width == 2 and table.has("x", "y") else table.frame.columns
-        given = np.column_stack([table.numbers(name) for name in names])
+        given = np.column_stack([table.numbers(name) for name in table.frame.columns])
     try:
         matrix = np.array(given, dtype=float)
     except (TypeError, ValueError):

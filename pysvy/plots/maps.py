@@ -12,6 +12,7 @@ from pysvy._errors import InputError, listing
 from pysvy._style import colours, finish, with_units
 from pysvy._types import Chart, Floats, TableLike
 from pysvy.geometry.charts import Frame
+from pysvy.geometry.columns import km_columns
 from pysvy.geometry.positions import default_crs, positions
 from pysvy.io.table import Table
 
@@ -82,7 +83,8 @@ def survey_map(
             ),
         )
     # Simulated data get no coastline, so that the lessons need no download.
-    chart = Frame.around(points, None if source.simulated else crs, side).draw(frame, *marks)
+    box = Frame.around(points, None if source.simulated else crs, side)
+    chart = box.draw(frame, *marks, expects_land=not km_columns(source))
     if time:
         chart = chart.facet(
             alt.Facet("panel:O", title=None, sort=panels), columns=4 if len(panels) == 4 else 3

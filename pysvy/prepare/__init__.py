@@ -1,7 +1,8 @@
 """From a survey's raw records to the tables that the methods take."""
 
 from pysvy.prepare.catches import add_density, add_zero_catches
+from pysvy.prepare.degrees import decimal_degrees
 from pysvy.prepare.grids import make_grid, project
 from pysvy.prepare.kriging import krige
 
-__all__ = ["add_density", "add_zero_catches", "krige", "make_grid", "project"]
+__all__ = ["add_density", "add_zero_catches", "decimal_degrees", "krige", "make_grid", "project"]

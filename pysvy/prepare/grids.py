@@ -1,33 +1,39 @@
 """Positions in km, and prediction grids."""
 
-import json
 from collections.abc import Mapping
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 import shapely
-from shapely.geometry import shape
 
-from pysvy._errors import InputError, check_positive
+from pysvy._errors import InputError, check_positive, warn
 from pysvy._limits import check_cells
 from pysvy._types import Floats, TableLike
 from pysvy.geometry import positions as where
+from pysvy.geometry.columns import degree_columns, km_columns
+from pysvy.geometry.outlines import Stations
+from pysvy.geometry.polygons import Polygons, holds_polygons, projected
+from pysvy.geometry.projections import local_crs, unproject
+from pysvy.geometry.units import survey_positions
 from pysvy.io.table import Table
-from pysvy.io.text import read_bytes
+
+# The share of a grid that may be far from any station.
+_MOST_UNSAMPLED = 0.2
 
 
 def project(table: TableLike, crs: str | None = None) -> pl.DataFrame:
     """The table with `x` and `y` in km, from its `lon` and `lat`, and the projection in `crs`.
 
-    The default is an equal-area projection centred on the rows. To put a second table on the same
-    map, pass it the first one's `crs`.
+    The default is an equal-area projection centred on the rows. Keep the column `crs`: with it,
+    tables that were projected apart can be used together.
     """
     rows = Table.of(table, "table")
-    lon_lat = where.degrees(rows)
-    crs = where.local_crs(lon_lat) if crs is None else str(crs)
+    if not degree_columns(rows) and (stated := where.stated_projections(rows)):
+        lon_lat = unproject(where.positions(rows, stated[0]), stated[0])
+    else:
+        lon_lat = where.degrees(rows)
+    crs = local_crs(lon_lat) if crs is None else str(crs)
     x, y = where.positions(rows, crs).T
     return rows.frame.with_columns(x=x, y=y, crs=pl.lit(crs))
 
@@ -42,38 +48,61 @@ def make_grid(
     """Square cells over a survey area, each with its position and its `area_km2` inside the area.
 
     Args:
-        outline: A GeoJSON file or dict of polygons, in degrees; or a table of stations, whose
-            outline is taken. Cells get `lon` and `lat`, or `x` and `y` if the stations have those.
+        outline: Polygons in degrees, as a GeoJSON file or dict; or a table of stations, whose
+            outline is taken. Cells get `lon` and `lat`, or `x` and `y` if the stations have those,
+            with their `crs` if it is known.
         margin_km: How far to widen the outline. For stations, half their spacing is usual.
-        concavity: For stations, from 0 for their convex hull to 1 for the tightest outline.
+        concavity: For stations, from 0 for their convex hull to 1 for the tightest outline. Above
+            0, the outline may have holes and separate pieces.
     """
-    side, margin = (
-        check_positive("cell_km", cell_km),
-        check_positive("margin_km", margin_km, zero=True),
-    )
+    side = check_positive("cell_km", cell_km)
+    margin = check_positive("margin_km", margin_km, zero=True)
     if check_positive("concavity", concavity, zero=True) > 1:
         raise InputError(f"concavity={concavity} must be from 0 to 1.")
-    is_file = isinstance(outline, str | PathLike) and Path(outline).suffix.lower() in (
-        ".json",
-        ".geojson",
-    )
     crs: str | None
-    if is_file or isinstance(outline, Mapping):
-        area, crs = _polygons(outline)
+    if holds_polygons(outline):
+        polygons = Polygons.of(outline, "outline")
+        parts, names, stations = polygons.in_degrees(), None, None
+        crs = local_crs(polygons.corners)
+        area = projected(parts, crs)
+        area = area.buffer(margin) if margin else area
     else:
-        stations = Table.of(outline, "outline")
-        crs = where.default_crs(stations)
-        points = where.positions(stations, crs)
-        where.check_km(points, stations.name)
-        area = shapely.concave_hull(shapely.multipoints(points), ratio=1 - concavity)
-    area = area.buffer(margin) if margin else area
+        table = Table.of(outline, "outline")
+        crs, names = where.default_crs(table), km_columns(table)
+        stations = Stations(survey_positions(table, crs))
+        area = stations.outline(concavity, margin)
     if area.area < 1e-9:
         raise InputError("The outline encloses no area. Give a polygon, or a margin_km above zero.")
     centres, areas = _cells(area, side)
-    if crs is None:
-        return pl.DataFrame({"x": centres[:, 0], "y": centres[:, 1], "area_km2": areas})
-    lon, lat = where.transformer(crs)[0].transform(*centres.T.tolist(), direction="INVERSE")
-    return pl.DataFrame({"lon": lon, "lat": lat, "area_km2": areas})
+    if stations is not None:
+        _check_sampled(stations, area, concavity, margin)
+    if names is None and crs is not None:
+        lon, lat = unproject(centres, crs).T
+        return pl.DataFrame({"lon": lon, "lat": lat, "area_km2": areas})
+    grid = pl.DataFrame(centres, schema=names, orient="row").with_columns(area_km2=areas)
+    return grid if crs is None else grid.with_columns(crs=pl.lit(crs))
+
+
+def _check_sampled(stations: Stations, area: Any, concavity: float, margin: float) -> None:
+    share, far = stations.unsampled(area, margin)
+    if share <= _MOST_UNSAMPLED:
+        return
+    remedy = "Give the survey's area as a GeoJSON polygon, or use concavity=1 with a margin_km."
+    for tighter in (0.5, 0.8, 0.9, 0.95, 0.98):
+        closer = stations.outline(tighter, margin)
+        # Along a single track, the outline shrinks to nothing.
+        if closer.area < 0.05 * (1 - share) * area.area:
+            break
+        if tighter > concavity and stations.unsampled(closer, margin)[0] < 0.01:
+            remedy = (
+                f"Use concavity={tighter}, which follows the stations and covers "
+                f"{closer.area:,.0f} km², or give the survey's area as a GeoJSON polygon."
+            )
+            break
+    warn(
+        f"{share:.0%} of the grid's {area.area:,.0f} km² is more than {far:,.3g} km from any "
+        f"station, so an index would count fish where none were sampled. {remedy}"
+    )
 
 
 def _cells(area: Any, side: float) -> tuple[Floats, Floats]:
@@ -96,49 +125,3 @@ def _cells(area: Any, side: float) -> tuple[Floats, Floats]:
     x[edge[cut]], y[edge[cut]] = shapely.get_coordinates(shapely.point_on_surface(pieces[cut])).T
     kept = areas > 1e-9 * side**2
     return np.column_stack([x, y])[kept], areas[kept]
-
-
-def _polygons(source: Any) -> tuple[Any, str]:
-    """The union of a GeoJSON's polygons in km, and its projection."""
-    name = "The GeoJSON" if isinstance(source, Mapping) else str(source)
-    raw = None if isinstance(source, Mapping) else read_bytes(source)
-    try:
-        if raw is not None:
-            # Only the names in it, which are not used, can be in a legacy code page.
-            source = json.loads(raw.decode(json.detect_encoding(raw), errors="replace"))
-        shapes = [shape(feature) for feature in source.get("features", [source])]
-    except (
-        ValueError,
-        KeyError,
-        TypeError,
-        AttributeError,
-        RecursionError,
-        shapely.errors.ShapelyError,
-    ) as error:
-        raise InputError(f"{name} is not valid GeoJSON ({error}). Export it again.") from None
-    parts = shapely.get_parts(shapely.get_parts(shapes))
-    if others := sorted({part.geom_type for part in parts} - {"Polygon"}) or ["nothing"] * (
-        not len(parts)
-    ):
-        raise InputError(f"{name} holds {', '.join(others)}. Give only polygons.")
-    corners = shapely.get_coordinates(parts)
-    if not where.could_be_degrees(corners):
-        raise InputError(
-            f"{name} is not in degrees of longitude and latitude. Export it as EPSG:4326."
-        )
-    crs, projected = where.local_crs(corners), []
-    for part in parts:
-        if (abs(np.diff(shapely.get_coordinates(part.exterior)[:, 0])) > 180).any():
-            # It jumps across the date line, or across 0 in longitudes that run to 360.
-            middle = where.mean_longitude(shapely.get_coordinates(part)[:, 0])
-            part = shapely.transform(
-                part,
-                lambda p, m=middle: np.column_stack([(p[:, 0] - m + 180) % 360 + m - 180, p[:, 1]]),
-            )
-        if not part.is_valid:
-            raise InputError(
-                f"A polygon of {name} is not valid: {shapely.is_valid_reason(part)}. Mend it."
-            )
-        # GeoJSON edges are straight in degrees, so they curve on the map.
-        projected.append(shapely.transform(part.segmentize(0.05), lambda p: where.project(p, crs)))
-    return shapely.union_all(shapely.make_valid(projected)), crs

@@ -12,7 +12,8 @@ from pysvy._display import Summarised
 from pysvy._errors import InputError
 from pysvy._runtime import progress_bar
 from pysvy._types import Chart, Floats, TableLike
-from pysvy.geometry.positions import default_crs, extent, positions
+from pysvy.geometry.positions import extent, positions
+from pysvy.geometry.units import check_beside, shared_crs, survey_positions
 from pysvy.io.table import Table
 
 # Correlation against distance, in units of the range. Each is about 0.05, or less, at 1.
@@ -120,14 +121,13 @@ def krige(
         at: The positions to predict at. A `column` that it already has keeps its values, and only
             the gaps are filled.
         time: A column whose values are kriged separately.
+        crs: The projection to work in, which is also that of `x` and `y` with no column `crs`.
     """
     known, wanted = Table.of(samples, "samples"), Table.of(at, "at")
-    crs = crs or default_crs(wanted if known.has("x", "y") else known)
-    points, values, targets = (
-        positions(known, crs),
-        known.numbers(column, missing=True),
-        positions(wanted, crs),
-    )
+    crs = str(crs) if crs else shared_crs([known, wanted], "pass crs={}")
+    points, targets = survey_positions(known, crs), positions(wanted, crs)
+    check_beside(wanted, targets, known, points)
+    values = known.numbers(column, missing=True)
     frame, times = wanted.frame, pl.Series([None])
     if time is not None:
         times = (wanted if wanted.has(time) else known).labels(time).unique().sort()

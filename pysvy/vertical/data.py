@@ -9,6 +9,7 @@ import polars as pl
 from pysvy._errors import InputError, listing, warn
 from pysvy._types import Flags, Floats, Integers
 from pysvy.geometry import positions as where
+from pysvy.geometry.units import shared_crs, survey_positions
 from pysvy.io.table import Table
 from pysvy.model.fixed import FixedEffects
 from pysvy.vertical.knots import Knots
@@ -63,9 +64,12 @@ class Layout:
             if acoustic is None
             else ["dead_zone"] * (trawl is not None) + ["overlap", "above"]
         )
-        self.crs = where.default_crs(grid)
-        self.cells = where.positions(grid, self.crs)
-        where.check_km(self.cells, grid.name)
+        if isinstance(knots, Knots):
+            # A saved fit keeps the projection that it was made in.
+            self.crs, self._positions = knots.mesh.crs, where.positions
+        else:
+            self.crs, self._positions = shared_crs([grid, *gears]), survey_positions
+        self.cells = self._positions(grid, self.crs)
         if len(np.unique(self.cells, axis=0)) < max(len(grid), 10):
             raise InputError(
                 f"{grid.name} needs ten or more cells, each once. Give one year's grid."
@@ -141,11 +145,11 @@ class Layout:
             raise InputError(
                 f"Column {self.time!r} of {table.name} must hold whole years. Number the surveys."
             )
-        points = where.positions(table, self.crs)
+        points = self._positions(table, self.crs)
         distance, knot = self.knots.nearest(points)
         table.reject(
             distance > 0.3 * where.extent(self.cells),
-            "lon" if self.crs else "x",
+            where.position_columns(table)[0],
             "is far outside the grid",
             "Both surveys and the grid must overlap in space. Check their positions and units.",
         )

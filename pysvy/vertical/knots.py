@@ -31,7 +31,7 @@ class Knots:
                 warnings.simplefilter("ignore")
                 centres = kmeans2(points, start, iter=40, minit="matrix")[0]
             points = centres[np.unique(KDTree(centres).query(points)[1])]
-        mesh = Mesh(*triangulate_through(points), crs=crs)
+        mesh = Mesh._of(*triangulate_through(points), crs)
         return cls(points, mesh, np.asarray(KDTree(mesh.vertices).query(points)[1]))
 
     def nearest(self, points: Floats) -> tuple[Floats, Integers]:
