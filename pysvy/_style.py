@@ -23,6 +23,13 @@ PALETTE = [
     "#000000",
 ]
 
+# Vega keeps labels as the keys of JavaScript objects, all of which already have these. The pattern
+# finds them as whole strings of JSON or of an expression, and as whole cells of CSV text.
+_INHERITED = re.compile(
+    r"""((?:["',]|\\n)(?:constructor|hasOwnProperty|isPrototypeOf|propertyIsEnumerable|valueOf|"""
+    r"""to(?:Locale)?String|__proto__|__(?:define|lookup)[GS]etter__))(?=["',]|\\[n"])"""
+)
+
 
 def colours(field: str, names: Sequence[Any], title: str | None = None, legend: bool = True) -> Any:
     """A colour for each name, in order."""
@@ -54,4 +61,6 @@ def finish(chart: Chart, title: str, simulated: bool = False, subtitle: str = ""
     # Altair puts a chart in a script element unescaped, so a label could close that element.
     spec = chart.to_json(validate=False, indent=None)
     safe = re.sub(r"<(?=/script|!--)", "<\u200b", spec, flags=re.IGNORECASE)
+    # A space of no width makes another key of a label, and does not show.
+    safe = _INHERITED.sub("\\1\u200b", safe)
     return chart if safe == spec else alt.Chart.from_json(safe)
