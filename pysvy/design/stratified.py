@@ -1,5 +1,6 @@
 """The stratified total and its variance."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,12 +8,16 @@ import numpy as np
 import polars as pl
 
 from pysvy import _core
-from pysvy._errors import InputError, check_choice, listing
+from pysvy._errors import InputError, check_choice, listing, warn
 from pysvy._runtime import chosen_seed, running
 from pysvy._types import Floats, TableLike
 from pysvy.inference.bootstrap import INTERVALS, Stratum, bootstrap_interval, check_replicates
-from pysvy.io.table import Table
+from pysvy.io.labels import positions_in, zeros_hint
+from pysvy.io.table import Table, rows_text
+from pysvy.io.totals import labelled_total
 from pysvy.results.index import Index, index_table
+
+_HAUL = re.compile(r"(?i)(?:haul|tow|station|site|sample)[ _.]?(?:id|no|nr|number)?|id")
 
 
 def stratified_index(
@@ -60,19 +65,18 @@ def stratified_index(
         raise InputError(f"interval={interval!r} needs a bootstrap. Add replicates=1000.")
 
     table = Table.of(samples, "samples")
-    areas = _areas(Table.of(strata, "strata"), stratum, area)
-    names = table.labels(stratum).cast(pl.String)
-    remedy = f"It lists {listing(areas, 30)}. Add the stratum there, or correct the hauls."
-    table.reject(~names.is_in(list(areas)), stratum, "names a stratum not in strata", remedy)
+    listed, total_notes = _without_totals(Table.of(strata, "strata"), table, stratum, area)
+    areas, names = _areas(listed, stratum, area), _strata_of(table, listed, stratum)
     density = table.amounts(response)
     swept = np.zeros(len(table)) if swept_area is None else table.sizes("swept_area", swept_area)
     hauls = pl.DataFrame({"time": table.labels(time) if time else None, "stratum": names})
+    _check_subtotals(table, hauls.with_columns(density=density))
     groups = hauls.with_row_index().group_by("time", "stratum").agg("index").sort("time")
     surveys = [
         _Survey(when, dict(group.drop("time").rows()), areas)
         for (when,), group in groups.group_by("time", maintain_order=True)
     ]
-    notes = _awkward_strata(surveys, single_haul, empty_stratum)
+    notes = (*total_notes, *_awkward_strata(surveys, single_haul, empty_stratum))
     designs = [survey.design(density, swept, single_haul, empty_stratum) for survey in surveys]
 
     estimate = np.array([sum(s.weight * density[s.members].mean() for s in d) for d in designs])
@@ -94,8 +98,65 @@ def stratified_index(
     return Index(result, "Stratified index", notes, table.simulated, draws)
 
 
+def _without_totals(
+    strata: Table, samples: Table, stratum: str, area: str
+) -> tuple[Table, list[str]]:
+    """The strata without rows of totals, and a note of those. A row with hauls is a stratum."""
+    names = strata.codes(stratum).cast(pl.String)
+    unsampled = ~names.is_in(samples.codes(stratum).cast(pl.String).implode()).to_numpy()
+    named = unsampled & (labelled_total(names) | names.str.contains(r"(?i)total\b").to_numpy())
+    sizes = strata.numbers(area, missing=True)
+    whole = np.isclose(sizes, np.nansum(sizes[~named]), rtol=1e-3)
+    # "All" may be a stratum with no haul, unless it is as large as the others together.
+    called_all = unsampled & names.str.contains(r"(?i)^all\b").to_numpy()
+    half = np.isclose(2 * sizes, np.nansum(sizes[~named]), rtol=1e-3)
+    totals = named | (called_all & half)
+    if not totals.any() or totals.all():
+        return strata, []
+    if doubtful := names.filter(named & ~whole).to_list():
+        warn(
+            f"{listing(map(repr, doubtful))} in {strata.name} has no haul and is left out as a "
+            "total, although its area is not the sum of the others. Check that no stratum is "
+            "missing, and remove that row. If it is a stratum, give it another name."
+        )
+    return strata.where(~totals), [f"A total, not a stratum: {listing(names.filter(totals))}."]
+
+
+def _strata_of(samples: Table, strata: Table, stratum: str) -> pl.Series:
+    """Each haul's stratum, as the table of strata spells it."""
+    known = strata.codes(stratum)
+    places = positions_in(samples.codes(stratum), known)
+    remedy = (
+        f"It lists {listing(known.sort(), 30)}. Add the stratum there, or correct the hauls."
+        + zeros_hint(samples.codes(stratum).filter(places < 0), known)
+    )
+    samples.reject(places < 0, stratum, "names a stratum not in strata", remedy)
+    return known.cast(pl.String).gather(places)
+
+
+def _check_subtotals(samples: Table, hauls: pl.DataFrame) -> None:
+    """A row of totals that names a stratum would pass for a very large haul."""
+    for column in samples.frame:
+        called = labelled_total(column)
+        if not called.any() or called.all():
+            continue
+        density = pl.col("density")
+        rest = density.filter(~pl.col("called")).sum()
+        sums = (rest, rest.over("time"), rest.over("time", "stratum"))
+        equal = pl.any_horizontal(density.is_close(each, rel_tol=1e-3) for each in sums)
+        summed = hauls.with_columns(called=called).select(equal & (density > 0)).to_series()
+        # The word may also describe a haul, unless it stands in place of the haul's name.
+        in_place = _HAUL.fullmatch(column.name)
+        if (rows := np.flatnonzero(called if in_place else called & summed.to_numpy())).size:
+            warn(
+                f"Column {column.name!r} of {samples.name} has {column[int(rows[0])]!r} in "
+                f"{rows_text(samples.original(rows))}. Every row counts as a haul, so remove any "
+                "that hold totals of other rows."
+            )
+
+
 def _areas(strata: Table, stratum: str, area: str) -> dict[str, float]:
-    names, sizes = strata.labels(stratum).cast(pl.String), strata.amounts(area)
+    names, sizes = strata.codes(stratum).cast(pl.String), strata.amounts(area)
     strata.reject(names.is_duplicated(), stratum, "repeats", "Give each stratum one row.")
     strata.reject(sizes == 0, area, "is zero", "Give the stratum's area, or remove it.")
     return dict(sorted(zip(names, sizes, strict=True)))
@@ -166,5 +227,9 @@ def _awkward_strata(surveys: list[_Survey], single: str, empty: str) -> tuple[st
     varied = (
         "given the other strata's mean variance" if single == "average" else "adding no variance"
     )
-    notes = [f"No haul, {filled}: {listing(none, 100)}."] * bool(none)
-    return (*notes, *[f"A single haul, {varied}: {listing(one, 100)}."] * bool(one))
+    notes = []
+    if none:
+        notes.append(f"No haul, {filled}: {listing(none, 100)}.")
+    if one:
+        notes.append(f"A single haul, {varied}: {listing(one, 100)}.")
+    return tuple(notes)

@@ -1,18 +1,27 @@
 """Files to data frames."""
 
-import csv
-import io
-from collections import Counter
-from itertools import islice
+from dataclasses import dataclass
 
 import polars as pl
 
-from pysvy._errors import InputError, check_choice, listing
+from pysvy._errors import InputError, check_choice, listing, warn
 from pysvy._types import PathName
-from pysvy.io.cells import Typing
+from pysvy.io.cells import UNSETTLED_DATES, Typing, check_settled
 from pysvy.io.formats import read_binary
 from pysvy.io.missing import Missing, without_codes
+from pysvy.io.rows import text_columns
 from pysvy.io.text import Document, document, read_bytes, unpack
+from pysvy.io.totals import is_total, total_column
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A file's table. Its ambiguous columns are still text, and `check_settled` refuses them."""
+
+    name: str
+    frame: pl.DataFrame
+    # The cells of text or a workbook as they were written, in which 1.10 is not 1.1.
+    written: pl.DataFrame | None = None
 
 
 def read_table(
@@ -27,9 +36,10 @@ def read_table(
 ) -> pl.DataFrame:
     """Read delimited text, perhaps zipped; an Excel workbook; Parquet; or an R data file.
 
-    The encoding, delimiter and decimal mark are detected. A title above the header, empty rows
-    and stray spaces are passed over; blanks and `NA` are missing. The options are needed only
-    where the file is ambiguous, and the error then names the one to use.
+    The encoding, delimiter and decimal mark are detected. A title above the header, units below
+    it, a last row of totals, empty rows and stray spaces are passed over; blanks and `NA` are
+    missing. The options are needed only where the file is ambiguous, and the error then names the
+    one to use. Ambiguous dates stay as categories of text, and the error comes if they are used.
 
     Args:
         decimal: `"."` or `","`, for a number like 1,234.
@@ -40,7 +50,55 @@ def read_table(
         missing: A code that means a missing value, such as `-999` or `"ND"`; a list of them; or
             a dict of either by column.
     """
+    found = reading(
+        path,
+        decimal=decimal,
+        day_first=day_first,
+        repair_rectangles=repair_rectangles,
+        encoding=encoding,
+        sheet=sheet,
+        missing=missing,
+    )
+    for column in found.frame:
+        if column.dtype != UNSETTLED_DATES or found.frame.width == 1:
+            check_settled(column, found.name)
+    return found.frame
+
+
+def reading(
+    path: PathName,
+    *,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+    repair_rectangles: bool = False,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    missing: Missing = None,
+) -> Reading:
+    """`read_table`, for a caller that may never use the ambiguous columns."""
     check_choice("decimal", decimal, (None, ".", ","))
+    source = _chosen_table(path, encoding, sheet)
+    if isinstance(source, pl.DataFrame):
+        return Reading(str(path), without_codes(source, missing, str(path)))
+    # Codes go first so that they do not decide a column's type, and again once 9,999 is a number.
+    cells = without_codes(text_columns(source), missing, source.name)
+    typing = Typing(source.name, decimal, day_first, repair_rectangles)
+    if label := total_column(cells):
+        body, _ = typing.apply(cells[:-1], source.delimiter)
+        if is_total(cells.row(-1, named=True), body, label, source.name):
+            cells = cells[:-1]
+    frame, doubts = typing.apply(cells, source.delimiter)
+    for doubt in doubts:
+        warn(doubt)
+    if source.from_cells:
+        # Without the fourth decimal that marks a workbook's numbers.
+        cells = cells.with_columns(pl.all().str.replace(r"(\.\d{3})0$", "$1"))
+    return Reading(source.name, without_codes(frame, missing, source.name), cells)
+
+
+def _chosen_table(
+    path: PathName, encoding: str | None, sheet: str | None
+) -> Document | pl.DataFrame:
     raw = read_bytes(path)
     tables = read_binary(raw, str(path), encoding) or {
         name: document(content, name, encoding) for name, content in unpack(raw, str(path)).items()
@@ -56,13 +114,7 @@ def read_table(
         raise InputError(
             f"There are several tables in {path}: {listing(map(repr, tables), 20)}. {remedy}"
         )
-    source = next(iter(tables.values())) if sheet is None else tables[sheet]
-    if isinstance(source, pl.DataFrame):
-        return without_codes(source, missing, str(path))
-    # Codes go first so that they do not decide a column's type, and again once 9,999 is a number.
-    cells = without_codes(_cells(source), missing, source.name)
-    typing = Typing(source.name, decimal, day_first, repair_rectangles)
-    return without_codes(typing.apply(cells, source.delimiter), missing, source.name)
+    return next(iter(tables.values())) if sheet is None else tables[sheet]
 
 
 def documents(path: PathName) -> list[Document]:
@@ -77,76 +129,3 @@ def documents(path: PathName) -> list[Document]:
         else Document(f"{path} {name}".strip(), table.write_csv(separator="\t"), "\t")
         for name, table in tables.items()
     ]
-
-
-def _cells(source: Document) -> pl.DataFrame:
-    """The table as text. A row with more or fewer fields than the header is an error."""
-    reader = csv.reader(
-        io.StringIO(source.text),
-        delimiter=source.delimiter,
-        skipinitialspace=source.delimiter != "\t",
-        strict=False,
-    )
-    rows = ((reader.line_num, row) for row in reader if "".join(row).strip())
-    try:
-        start = list(islice(rows, 200))
-        if not start:
-            raise InputError(f"{source.name} has no values. Export it again.")
-        at = _header_position([row for _, row in start])
-        names = [name.strip() for name in start[at][1]]
-        width = _width(names)
-        parts: list[pl.DataFrame] = []
-        pending = start[at + 1 :]
-        while pending or not parts:
-            for line, row in pending:
-                if len(row) != len(names) and not len(row) >= width >= _width(row):
-                    raise InputError(
-                        f"Line {line} of {source.name} has {len(row)} fields, but the header on "
-                        f"line {start[at][0]} has {width}. Look there for a note, a stray "
-                        f"{source.delimiter!r} or quote, or a file cut short."
-                    )
-                row[len(names) :] = []
-                row += [""] * (len(names) - len(row))
-            schema = dict.fromkeys(map(str, range(len(names))), pl.String)
-            parts.append(pl.DataFrame([row for _, row in pending], schema, orient="row"))
-            pending = list(islice(rows, 100_000))
-    except csv.Error as error:
-        raise InputError(
-            f"Line {reader.line_num} of {source.name}: {error}. Check its quotes."
-        ) from None
-    return _named(pl.concat(parts), names, source.name)
-
-
-def _width(row: list[str]) -> int:
-    """The number of fields up to the last that is filled."""
-    return max((i + 1 for i, cell in enumerate(row) if cell.strip()), default=0)
-
-
-def _header_position(rows: list[list[str]]) -> int:
-    """The first row that is about as full as the table. Those above it are titles."""
-    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
-    usual = Counter(filled[len(filled) // 2 :]).most_common(1)[0][0]
-    length = Counter(map(len, rows[len(rows) // 2 :])).most_common(1)[0][0]
-    for position, (row, count) in enumerate(zip(rows[:-1], filled, strict=False)):
-        comment = row[0].lstrip().startswith("#") and len(row) != length
-        if not comment and (
-            count >= usual or (count > 1 and len(row) >= length - 1 and 2 * count > usual)
-        ):
-            return position
-    return 0
-
-
-def _named(frame: pl.DataFrame, names: list[str], file: str) -> pl.DataFrame:
-    """A column with no name is dropped if it is empty, and otherwise gets its number."""
-    columns = [
-        column.alias(name or f"column_{i + 1}")
-        for i, (name, column) in enumerate(zip(names, frame, strict=True))
-        if name or (column.str.strip_chars() != "").any()
-    ]
-    repeated = [name for name, count in Counter(c.name for c in columns).items() if count > 1]
-    if repeated:
-        raise InputError(
-            f"The header of {file} repeats {listing(map(repr, repeated))}. Give each column its "
-            "own name, on the first line."
-        )
-    return pl.DataFrame(columns)

@@ -16,11 +16,17 @@ import polars as pl
 
 from pysvy._errors import InputError, listing
 from pysvy._limits import FILE_BYTES, check_size
+from pysvy.io.cells import CODE_COLUMN, NUMBER_LIKE
 from pysvy.io.r_frames import r_frames
 from pysvy.io.text import Document
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_WHEN_OR_WHERE = re.compile(
+    r"(?:\w+[ _.])?(?:year|yr|season|quarter|month|day|survey|cruise|vessel|ship|"
+    r"lat(?:itude)?|long?(?:itude)?)",
+    re.IGNORECASE,
+)
 _R_START = re.compile(rb"RD[XA][23]\n|X\n\0\0\0[\2\3]|A\n[23]\n\d{5,6}\n")
 
 
@@ -80,15 +86,16 @@ def _sheets(raw: bytes, name: str) -> dict[str, Document | pl.DataFrame]:
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         for sheet in workbook.sheet_names:
-            rows, text = (
-                workbook.get_sheet_by_name(sheet).to_python(skip_empty_area=False),
-                io.StringIO(),
-            )
+            cells, text = workbook.get_sheet_by_name(sheet), io.StringIO()
+            rows = cells.to_python(skip_empty_area=False)
+            _fill_merged(rows, cells.merged_cell_ranges or [])
             csv.writer(text, delimiter="\t", lineterminator="\n").writerows(
                 map(_cell, row) for row in rows
             )
             if text.getvalue().strip():
-                found[sheet] = Document(f"{name} (sheet {sheet})", text.getvalue(), "\t")
+                found[sheet] = Document(
+                    f"{name} (sheet {sheet})", text.getvalue(), "\t", from_cells=True
+                )
     except CalamineError as error:
         raise InputError(
             f"Cannot read the workbook {name} ({error}). Remove any password, or save it again."
@@ -96,6 +103,33 @@ def _sheets(raw: bytes, name: str) -> dict[str, Document | pl.DataFrame]:
     if not found:
         raise InputError(f"Every sheet of {name} is empty. Save it again.")
     return found
+
+
+def _fill_merged(rows: list[list[Any]], ranges: list[Any]) -> None:
+    """Repeat a label down the rows it is merged over. An amount would then count several times."""
+    filled = [any(cell != "" for cell in row) for row in rows]
+    labels = {
+        column: _holds_labels([row[column] for row in rows])
+        for column in {left for (_, left), _ in ranges if rows and left < len(rows[0])}
+    }
+    for (top, left), (bottom, _) in ranges:
+        if left not in labels or top >= len(rows):
+            continue
+        value = rows[top][left]
+        if labels[left] or not NUMBER_LIKE.match(str(value).strip()) or isinstance(value, date):
+            for row in range(top + 1, min(bottom + 1, len(rows))):
+                if filled[row]:
+                    rows[row][left] = value
+
+
+def _holds_labels(column: list[Any]) -> bool:
+    """Whether its numbers say when or where, by its name or because they are years."""
+    names = [cell.strip() for cell in column[:20] if isinstance(cell, str)]
+    if any(CODE_COLUMN.fullmatch(name) or _WHEN_OR_WHERE.fullmatch(name) for name in names):
+        return True
+    numbers = [cell for cell in column if isinstance(cell, int | float)]
+    amount = any(re.match("(?i)area|catch|weight|count|density", name) for name in names)
+    return bool(numbers) and not amount and all(number in range(1900, 2100) for number in numbers)
 
 
 def _cell(value: Any) -> str:

@@ -44,6 +44,17 @@ def positions_in(values: pl.Series | Sequence[Any], known: pl.Series | Sequence[
     return texts.replace_strict(found, default=-1, return_dtype=pl.Int64).to_numpy(writable=True)
 
 
+def zeros_hint(unmatched: pl.Series, known: pl.Series) -> str:
+    """A sentence for an error, if a label that has no match differs from one only by zeros."""
+    keys = {_unpadded(text, True) for text in _texts(unmatched).drop_nulls().unique()}
+    if not keys or not keys & {_unpadded(text, True) for text in _texts(known).drop_nulls()}:
+        return ""
+    return (
+        " Codes that differ only by zeros, such as 1.1 and 1.10, or 1 and 01 in one table, are "
+        "kept apart: write each in one way, as text, in both tables."
+    )
+
+
 def _texts(labels: pl.Series) -> pl.Series:
     if labels.dtype.is_float():
         return labels.fill_nan(None).cast(pl.String).str.strip_suffix(".0")

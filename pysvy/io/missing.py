@@ -70,7 +70,7 @@ class _Codes:
             # -99.9 in single precision is another number than in double.
             precision = pl.Float32 if column.dtype == pl.Float32 else pl.Float64
             coded = column.cast(precision).is_in(pl.Series(self.values, dtype=precision).implode())
-        elif column.dtype in (pl.String, pl.Categorical, pl.Enum, pl.Date):
+        elif isinstance(column.dtype, pl.String | pl.Categorical | pl.Enum | pl.Date):
             text = column.cast(pl.String).str.strip_chars()
             signed = text.str.replace("^−", "-")
             plain = signed.str.contains(f"^{_NUMBER}$") & ~signed.str.contains(_EITHER)

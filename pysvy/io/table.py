@@ -10,8 +10,10 @@ import polars as pl
 
 from pysvy._errors import InputError, check_positive, listing, suggestion
 from pysvy._types import Flags, Floats, Integers, TableLike
-from pysvy.io.files import read_table
+from pysvy.io.cells import check_settled
+from pysvy.io.files import reading
 from pysvy.io.formats import from_pandas
+from pysvy.io.totals import is_total, labelled_total, total_column
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,8 @@ class Table:
     name: str
     # Where only some of the user's rows are kept, their numbers in the user's table.
     origins: Integers | None = None
+    # For a file of text or a workbook, all of its cells as they were written.
+    written: pl.DataFrame | None = None
 
     @classmethod
     def of(cls, source: TableLike, argument: str) -> "Table":
@@ -28,7 +32,8 @@ class Table:
         if isinstance(source, pl.DataFrame):
             table = cls(source, argument)
         elif isinstance(source, str | PathLike):
-            table = cls(read_table(source), f"{argument} ({source})")
+            found = reading(source)
+            table = cls(found.frame, f"{argument} ({source})", written=found.written)
         elif pandas and isinstance(source, pandas.DataFrame):
             table = cls(from_pandas(source, argument), argument)
         else:
@@ -38,7 +43,19 @@ class Table:
             )
         if table.frame.is_empty():
             raise InputError(f"{table.name} has no rows. Check the file or filter that made it.")
-        return table
+        return table if table.written is not None else table._without_total()
+
+    def _without_total(self) -> "Table":
+        label, body = total_column(self.frame), self.frame[:-1]
+        if label is None or not is_total(self.frame.row(-1, named=True), body, label, self.name):
+            return self
+        # The word had made text of a column of years or positions.
+        text = body[label].cast(pl.String)
+        for dtype in (pl.Int64, pl.Float64):
+            numbers = text.cast(dtype, strict=False)
+            if numbers.count() == text.count() and numbers.n_unique() == text.n_unique():
+                return Table(body.with_columns(numbers), self.name, written=body.select(text))
+        return Table(body, self.name)
 
     def __len__(self) -> int:
         return self.frame.height
@@ -56,7 +73,7 @@ class Table:
     def where(self, kept: Flags | Integers) -> "Table":
         """Some of the rows. Messages still give their numbers in the whole table."""
         rows = np.arange(len(self))[kept]
-        return Table(self.frame[rows], self.name, self.original(rows))
+        return Table(self.frame[rows], self.name, self.original(rows), self.written)
 
     def original(self, rows: Integers) -> Integers:
         return rows if self.origins is None else self.origins[rows]
@@ -77,18 +94,28 @@ class Table:
         if found is None:
             raise InputError(
                 f"{self.name} has no column {column!r}.{suggestion(column, self.frame.columns)} "
-                f"Its columns are {listing(self.frame.columns, 30)}."
+                f"Its columns are {listing(self.frame.columns, 30)}.{self._title_hint(column)}"
             )
+        check_settled(self.frame[found], self.name, self.origins)
         series = self.frame[found].alias(column)
-        if series.dtype in (pl.Categorical, pl.Enum):
+        if isinstance(series.dtype, pl.Categorical | pl.Enum):
             return series.cast(pl.String)
         return series.fill_nan(None) if series.dtype.is_float() else series
+
+    def _title_hint(self, column: str) -> str:
+        cells = [cell for row in self.frame.head(5).rows() for cell in row]
+        if not any(isinstance(c, str) and c.casefold() == str(column).casefold() for c in cells):
+            return ""
+        return " That name is in one of its first rows: remove the title above the header."
 
     def reject(self, bad: Flags | pl.Series, column: str, problem: str, remedy: str) -> None:
         """Raise if any row is bad, naming the rows."""
         rows = np.flatnonzero(np.asarray(bad))
         if rows.size:
-            value = self.raw(column)[int(rows[self.original(rows).argmin()])]
+            first = int(rows[self.original(rows).argmin()])
+            value = self.raw(column)[first]
+            if any(labelled_total(c)[0] for c in self.frame[first] if c.name != "category"):
+                remedy = f"If that is a row of totals, remove it. {remedy}"
             shown = "" if value is None else f" The first is {value!r}."
             raise InputError(
                 f"Column {column!r} of {self.name} {problem} in "
@@ -98,12 +125,27 @@ class Table:
     def labels(self, column: str) -> pl.Series:
         """A complete column of any type. Whole numbers stored as floats become integers."""
         series = self.raw(column)
-        self.reject(series.is_null(), column, "is missing", "Fill in or remove those rows.")
+        remedy = "Fill in or remove those rows."
+        if series.has_nulls() and _written_once(series):
+            remedy = (
+                "If each value stands for the blanks below it, as merged cells leave it, fill it "
+                "down. Otherwise fill in or remove those rows."
+            )
+        self.reject(series.is_null(), column, "is missing", remedy)
         if series.dtype.is_numeric():
             values = self.numbers(column)
             if series.dtype.is_integer() or ((values % 1 == 0) & (abs(values) < 2**53)).all():
                 return series.cast(pl.Int64)
         return series
+
+    def codes(self, column: str) -> pl.Series:
+        """`labels` for `positions_in`. Numbers from a file come as text, so 1.10 is not 1.1."""
+        labels, found = self.labels(column), str(self.find(column))
+        if self.written is None or found not in self.written or not labels.dtype.is_numeric():
+            return labels
+        text = self.written[found].gather(self.original(np.arange(len(self)))).alias(column)
+        text = text.str.strip_chars().str.replace(",", ".").str.replace(r"\.0*$", "")
+        return text if text.cast(pl.Float64, strict=False).eq_missing(labels).all() else labels
 
     def numbers(self, column: str, *, missing: bool = False) -> Floats:
         """A column of finite numbers. With `missing`, gaps are allowed and come as NaN."""
@@ -116,7 +158,13 @@ class Table:
             )
         parsed = series.cast(pl.Float64, strict=False).fill_nan(None)
         unreadable = parsed.is_null() & series.is_not_null()
-        self.reject(unreadable, column, "is not a number", "Correct those values.")
+        remedy = (
+            "Correct those values, or if they are codes for a missing value, read the file with "
+            "sv.read_table(path, missing=...)."
+        )
+        if unreadable.arg_true().to_list() == [0] and self.origins is None:
+            remedy = f"If that is a row of units, remove it. {remedy}"
+        self.reject(unreadable, column, "is not a number", remedy)
         values = parsed.to_numpy(writable=True)
         self.reject(np.isinf(values), column, "is infinite", "Correct or remove those rows.")
         return values
@@ -159,6 +207,12 @@ class Table:
         if isinstance(given, str):
             return self.amounts(given)
         return np.full(len(self), check_positive(argument, given))
+
+
+def _written_once(series: pl.Series) -> bool:
+    """Whether each value heads a run of blanks, and is not repeated in it."""
+    values = series.drop_nulls()
+    return series[0] is not None and not (values == values.shift()).any()
 
 
 def rows_text(rows: Any) -> str:

@@ -8,15 +8,19 @@ import re
 import zipfile
 import zlib
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from pysvy._errors import InputError
 from pysvy._limits import FILE_BYTES, check_size
 from pysvy._types import PathName
+from pysvy.io.cells import NUMBER_LIKE
 
 _DELIMITERS = "\t;|,"
+_QUOTED = re.compile(r'"[^"]*"')
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -33,6 +37,13 @@ class Document:
     name: str
     text: str
     delimiter: str
+    # Written out from a workbook, so its quotes are sound.
+    from_cells: bool = False
+
+
+def split(lines: Iterable[str], delimiter: str, **options: Any) -> Any:
+    """A CSV reader. With a space as the delimiter, a run of spaces counts as one."""
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t", **options)
 
 
 def read_bytes(path: PathName) -> bytes:
@@ -87,7 +98,11 @@ def document(raw: bytes, name: str, encoding: str | None = None) -> Document:
         raise InputError(f"{name} is empty. Export it again.")
     if declared := re.match(r'"?sep=(.)[^\n]*', text, re.IGNORECASE):
         return Document(name, text[declared.end() :], declared[1])
-    return Document(name, text, _delimiter(text))
+    lines = [line for line in text[:100_000].split("\n")[:200] if line.strip()]
+    if _is_spaced(lines):
+        # R's write.table puts a backslash before a quote inside quotes.
+        return Document(name, re.sub(r"(?m)^ +| +$", "", text).replace('\\"', '""'), " ")
+    return Document(name, text, _delimiter(lines))
 
 
 def _decode(raw: bytes, name: str, encoding: str | None) -> str:
@@ -116,16 +131,39 @@ def _decode(raw: bytes, name: str, encoding: str | None) -> str:
     )
 
 
-def _delimiter(text: str) -> str:
+def _delimiter(lines: list[str]) -> str:
     """The one that splits most lines alike. Ties go against the comma, which may be a decimal."""
-    lines = [line for line in text[:100_000].split("\n")[:200] if line.strip()]
 
     def score(delimiter: str) -> int:
         try:
-            widths = Counter(len(row) for row in csv.reader(lines, delimiter=delimiter))
+            quoted = sum(len(row) > 1 for row in csv.reader(lines, delimiter=delimiter))
         except csv.Error:
-            return 0
-        return sum(count for width, count in widths.items() if width > 1)
+            quoted = 0
+        # An unclosed quote hides all the lines after it.
+        return max(quoted, sum(delimiter in _QUOTED.sub("", line) for line in lines))
 
     best = max(_DELIMITERS, key=score)
     return best if score(best) else ","
+
+
+def _is_spaced(lines: list[str]) -> bool:
+    """Whether spaces alone make columns, of which one holds numbers, under a row of names."""
+    bare = [_QUOTED.sub("text", line.replace('\\"', "")) for line in lines]
+    delimited = sum(bool(re.search(r"[\t;|]|(?<!\d),|,(?!\d)", line)) for line in bare)
+    rows = [line.split() for line in bare]
+    if len(rows) < 2 or 2 * delimited >= len(rows):
+        return False
+    width = Counter(map(len, rows[len(rows) // 2 :])).most_common(1)[0][0]
+    body = [row for row in rows if len(row) == width]
+    numbers = Counter(i for row in body for i, cell in enumerate(row) if NUMBER_LIKE.match(cell))
+    if width < 2 or 2 * max(numbers.values(), default=0) < len(body) - 1 or not numbers:
+        return False
+    first = next(
+        i for i, row in enumerate(rows) if row in body and any(map(NUMBER_LIKE.match, row))
+    )
+    above = rows[:first]
+    if any(re.search(r"[\t;|,]", cell) for row in above[-1:] for cell in row):
+        return False
+    # A header that is one short leaves out the row names. One name alone is a single column.
+    widths = (width, width - 1) if rows[first][0] in ("text", "1") else (width,)
+    return any(len(row) > 1 and len(row) in widths for row in above)

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from pysvy._errors import InputError, check_choice, listing, suggestion
-from pysvy._types import TableLike
-from pysvy.io.table import Table
+from pysvy._errors import InputError, check_choice, listing, suggestion, warn
+from pysvy._types import Flags, Floats, Integers, TableLike
+from pysvy.io.labels import positions_in, zeros_hint
+from pysvy.io.table import Table, rows_text
+from pysvy.io.totals import labelled_total
 
 # The km² in each unit of area.
 _AREAS = {"km2": 1.0, "ha": 0.01, "m2": 1e-6, "nmi2": 1.852**2}
@@ -42,45 +44,73 @@ def add_zero_catches(
             raise InputError(
                 "keep= picks a value of the column by=. Give that too, such as by='species'."
             )
-        labels = records.labels(by).cast(pl.String)
-        if str(keep) not in labels:
-            known = labels.unique().sort()
+        labels = records.codes(by)
+        known = labels.unique().sort()
+        (place,) = positions_in([keep if isinstance(keep, float) else str(keep)], known)
+        if place < 0:
             raise InputError(
                 f"Column {by!r} of {records.name} never has "
                 f"{keep!r}.{suggestion(keep, known)} It has {listing(known, 20)}."
             )
-        records = records.where((labels == str(keep)).to_numpy())
-    ours, theirs = (
-        pl.DataFrame([t.labels(name).cast(pl.String) for name in names]) for t in (tows, records)
-    )
-    tows.reject(
-        ours.is_duplicated(),
-        names[0],
-        "repeats",
-        "Name more columns in on=, such as the year, or remove the repeats.",
-    )
-    places = theirs.join(ours.with_row_index("_haul"), on=names, how="left", maintain_order="left")[
-        "_haul"
-    ]
-    records.reject(
-        places.is_null(),
-        names[0],
-        f"has a haul that is not in {tows.name}",
-        "Add those hauls, or remove their catches.",
-    )
-
+        records = records.where((labels == known[int(place)]).to_numpy())
+    places = _hauls_of(records, tows, names)
     groups = records.labels(by) if by else pl.Series([0] * len(records))
+    if by and records.codes(by).n_unique() > groups.n_unique():
+        groups = records.codes(by)
     values, frames = {name: records.amounts(name) for name in amounts}, []
+    counted = ~_totals(records, pl.DataFrame({"haul": places, "group": groups}), values[amounts[0]])
     for group in groups.unique().sort():
-        own = (groups == group).to_numpy()
-        sums = {
-            name: np.bincount(places.to_numpy()[own], v[own], len(tows))
-            for name, v in values.items()
-        }
+        own = counted & (groups == group).to_numpy()
+        sums = {name: np.bincount(places[own], v[own], len(tows)) for name, v in values.items()}
         frames.append(
             tows.frame.with_columns(**({by: pl.lit(group, groups.dtype)} if by else {}), **sums)
         )
     return pl.concat(frames)
+
+
+def _hauls_of(records: Table, tows: Table, names: list[str]) -> Integers:
+    """The row of each catch record's haul."""
+    ours, theirs, hint = {}, {}, ""
+    for name in names:
+        known, given = tows.codes(name), records.codes(name)
+        ours[name], theirs[name] = positions_in(known, known), positions_in(given, known)
+        hint = hint or zeros_hint(given.filter(theirs[name] < 0), known)
+    hauls = pl.DataFrame(ours)
+    remedy = "Name more columns in on=, such as the year, or remove the repeats."
+    tows.reject(hauls.is_duplicated(), names[0], "repeats", remedy)
+    places = pl.DataFrame(theirs).join(
+        hauls.with_row_index("_haul"), on=names, how="left", maintain_order="left"
+    )["_haul"]
+    remedy = f"Add those hauls, or remove their catches.{hint}"
+    records.reject(places.is_null(), names[0], f"has a haul that is not in {tows.name}", remedy)
+    return places.to_numpy().astype(np.int64)
+
+
+def _totals(records: Table, sums: pl.DataFrame, amounts: Floats) -> Flags:
+    """The rows called a total that equal the others of their sum. `sums` says which that is."""
+    called = np.any([labelled_total(column) for column in records.frame], axis=0)
+    if not called.any():
+        return called
+    rest = ~pl.col("called")
+    parts = sums.with_columns(called=called, amount=amounts).select(
+        beside=rest.any().over(sums.columns),
+        amount=pl.col("amount").filter(rest).sum().over(sums.columns),
+    )
+    beside = called & parts["beside"].to_numpy()
+    if (amounts[beside] < 0.999 * parts["amount"].to_numpy()[beside]).any():
+        # The word describes something else, such as a catch that was sorted whole.
+        return np.zeros_like(called)
+    equal = beside & np.isclose(amounts, parts["amount"].to_numpy(), rtol=1e-3)
+    for rows, outcome in (
+        (equal, "It equals the rest of its haul's catch, and is left out."),
+        (beside & ~equal, "It differs from the rest of its haul's catch, and is added to that."),
+    ):
+        if rows.any():
+            warn(
+                f"{records.name} has a total in {rows_text(records.original(np.flatnonzero(rows)))}"
+                f". {outcome} Remove either the totals or their parts."
+            )
+    return equal
 
 
 def add_density(
