@@ -11,9 +11,13 @@ import polars as pl
 from pysvy._errors import InputError, warn
 from pysvy.io.cells import MISSING, RECTANGLE_REMEDY, repaired_rectangle
 from pysvy.io.datras.fields import FIELDS, Field
+from pysvy.io.datras.marks import EITHER, INNER, decimal_mark, plain_number
 from pysvy.io.text import Document
 
 _AMOUNTS = ("duration_min", "total", "subfactor", "length_class", "count", "age")
+_LARGE = ("total", "length_class", "count", "depth", "distance_m", "weight_g")
+# Stands for a cell that is one quote, while the other quotes are removed.
+_DITTO = "\x1e"
 
 
 @cache
@@ -24,6 +28,7 @@ def _plain(name: str) -> str:
 def sections(source: Document, repair: bool) -> Iterator[tuple[str, pl.DataFrame]]:
     """Each run of one record type, with columns `file` and `line` added."""
     lines = _lines(source)
+    mark = decimal_mark(lines["text"], source.delimiter)
     headers = dict(lines.select("line", "text").filter(lines["header"]).rows())
     last = lines["line"][-1] if lines.height else 1
     above = lines.filter(pl.col("line") < min(headers)) if headers else lines
@@ -47,27 +52,35 @@ def sections(source: Document, repair: bool) -> Iterator[tuple[str, pl.DataFrame
         }
         places = {f: place for f, place in places.items() if place < len(first) or f.required}
         _check_widths(rows, source, max(places.values()) + 1, None, last)
-        yield record, _typed(rows, record, places, source, repair)
+        yield record, _typed(rows, record, places, source, mark, repair)
     for start, end in zip(headers, [*headers, 2**31][1:], strict=False):
         names = [_plain(name) for name in headers[start].split(source.delimiter)]
         record, places = _layout(names, source.name, start)
         rows = lines.filter(pl.col("line").is_between(start, end, closed="none"))
         width = max(i for i, name in enumerate(names) if name) + 1
         _check_widths(rows, source, max(places.values()) + 1, width, last)
-        yield record, _typed(rows, record, places, source, repair)
+        yield record, _typed(rows, record, places, source, mark, repair)
     if not source.text.endswith("\n"):
         warn(f"{source.name} stops at line {last} with no line break. Check that it is whole.")
 
 
 def _lines(source: Document) -> pl.DataFrame:
     """The lines that hold something, without quotes: `line, text, header, width`."""
-    lines = pl.read_lines(
-        source.text.encode(), name="text", row_index_name="line", row_index_offset=1
-    )
+    content, cut = source.text, re.escape(source.delimiter)
+    if source.delimiter == " ":
+        content = re.sub(" +", " ", content)
+    if '"' in content:
+        holding_delimiter = (
+            rf'(?m)({cut} *")([^"\n{cut}]+{cut}[^"\n]*[^"\n{cut}])(?=" *(?:{cut}|$))'
+        )
+        content = re.sub(
+            holding_delimiter, lambda m: m[1] + m[2].replace(source.delimiter, INNER), content
+        )
+        content = re.sub(rf'(?m)({cut}) *"(?= *(?:{cut}|$))', rf"\1{_DITTO}", content)
+        # A line that is quoted whole may end with an empty field.
+        content = re.sub(rf'(?m)^("[^"\n]*){_DITTO}', r"\1", content).replace('"', "")
+    lines = pl.read_lines(content.encode(), name="text", row_index_name="line", row_index_offset=1)
     text = pl.col("text")
-    if '"' in source.text:
-        unquoted = text.str.replace_all(r'"(-?\d+),(\d[\dE+]*)"', "$1.$2")
-        lines = lines.with_columns(unquoted.str.replace_all('"', "", literal=True))
     return (
         lines.lazy()
         .filter(~text.str.contains(r"^[^a-zA-Z0-9]*($|#|(?i-u:end of file))"))
@@ -127,7 +140,12 @@ def _check_widths(
 
 
 def _typed(
-    rows: pl.DataFrame, record: str, places: dict[Field, int], source: Document, repair: bool
+    rows: pl.DataFrame,
+    record: str,
+    places: dict[Field, int],
+    source: Document,
+    mark: str | None,
+    repair: bool,
 ) -> pl.DataFrame:
     # A made-up header as wide as the widest row lets the rows differ in width.
     header = source.delimiter.join(
@@ -141,7 +159,8 @@ def _typed(
         infer_schema=False,
     )
     cells = cells.fill_null("").with_columns(
-        _ordinary(pl.col(str(place)), field).alias(field.name) for field, place in places.items()
+        _ordinary(pl.col(str(place)), field, mark).alias(field.name)
+        for field, place in places.items()
     )
     # The other cells have few distinct values, which are checked and converted one by one.
     others = cells.select(
@@ -154,12 +173,22 @@ def _typed(
     columns = {field.name: pl.lit(None, field.dtype) for field in FIELDS[record]}
     for (field, place), texts in zip(places.items(), others, strict=True):
         cell, values = pl.col(str(place)), {}
+        name, doubtful = field.spellings.split()[0], []
         for text in texts:
+            written = text.replace(INNER, source.delimiter).replace(_DITTO, '"')
             try:
-                values[text] = _value(text.strip(), field, record, repair)
+                values[text] = _value(written.strip(), field, record, mark, repair)
             except ValueError as problem:
                 line = rows["line"].filter(cells[str(place)] == text)[0]
-                _fail(source.name, line, f"has {text!r} for {field.spellings.split()[0]}{problem}")
+                _fail(source.name, line, f"has {written!r} for {name}{problem}")
+            if mark is None and field.name in _LARGE and re.match(EITHER, written.strip()):
+                doubtful.append((text, written))
+        if doubtful:
+            line = rows["line"].filter(cells[str(place)] == doubtful[0][0])[0]
+            warn(
+                f"Line {line} of {source.name} has {doubtful[0][1]!r} for {name}. Its mark is "
+                "taken as decimal. If it separates thousands, save the file without separators."
+            )
         columns[field.name] = pl.col(field.name)
         if field.dtype == pl.String and texts == list(values.values()):
             columns[field.name] = cell
@@ -169,22 +198,32 @@ def _typed(
     return cells.select(**columns, line=rows["line"], file=pl.lit(source.name)).drop("record")
 
 
-def _ordinary(cell: pl.Expr, field: Field) -> pl.Expr:
+def _ordinary(cell: pl.Expr, field: Field, mark: str | None) -> pl.Expr:
     """The numbers that need no second look, and null for all else."""
     if field.dtype == pl.String:
         return pl.lit(None, pl.String)
     number = cell.cast(field.dtype, strict=False)
-    return pl.when(number.is_between(0, 2**53)).then(number)
+    clear = pl.lit(True) if mark == "." else ~cell.str.contains(EITHER)
+    return pl.when(number.is_between(0, 2**53) & clear).then(number)
 
 
-def _value(text: str, field: Field, record: str, repair: bool) -> str | float | None:
+def _value(
+    text: str, field: Field, record: str, mark: str | None, repair: bool
+) -> str | float | None:
     """One cell. A `ValueError` says what is wrong with it."""
     if field.name == "record" and text.upper() != record:
         raise ValueError(
             f", under a header of {record} records. Remove the line, or restore its header."
         )
+    if text == '"':
+        raise ValueError(", which is a ditto mark or a stray quote. Write the value out.")
+    text = re.sub(r"^[−–](?=[\d.,])", "-", text)
     if field.dtype != pl.String:
-        return _number(text, field)
+        # No position has thousands.
+        own = None if field.name in ("lon", "lat") else mark
+        return _number(plain_number(text, own, field.dtype == pl.Int64), field)
+    if field.name == "station":
+        text = plain_number(text, mark, whole=True)
     text = re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
     if text in MISSING or text == "-9":
         return None
@@ -200,7 +239,7 @@ def _value(text: str, field: Field, record: str, repair: bool) -> str | float | 
 
 def _number(text: str, field: Field) -> float | None:
     try:
-        number = -9.0 if text in MISSING else float(text.replace(",", ".").replace("−", "-"))
+        number = -9.0 if text in MISSING else float(text)
     except ValueError:
         number = math.nan
     if not abs(number) < 2**53:
