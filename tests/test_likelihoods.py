@@ -1,32 +1,64 @@
 """The Rust likelihoods against SciPy's densities."""
 
+from types import SimpleNamespace
+
 import dense
 import numpy as np
 import pytest
-from scipy import integrate, special
+from scipy import integrate, sparse, special
 
 from pysvy import _core
-from pysvy.spatial.families import FAMILIES
 
 POOL = _core.Runner()
+# Each kernel's number of predictors, its parameters, and its kind of response.
+KERNELS = {
+    "delta_gamma": (2, [0.3], "catches"),
+    "delta_lognormal": (2, [0.3], "catches"),
+    "poisson_link_gamma": (2, [0.3], "catches"),
+    "poisson_link_lognormal": (2, [0.3], "catches"),
+    "tweedie": (1, [0.3, -0.2], "catches"),
+    "poisson": (1, [], "counts"),
+    "nbinom2": (1, [0.3], "counts"),
+}
 
 
 def terms(family, y, eta, parameters, weights=None):
-    likelihood = _core.Likelihood(family, np.asarray(y, dtype=float), weights)
+    likelihood = _core.Likelihood(family, np.ravel(y).astype(float), weights)
     return likelihood.terms(POOL, np.ravel(eta).astype(float), list(parameters))
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-def test_values_and_derivatives(family):
-    generator, k = np.random.default_rng(1), len(FAMILIES[family].parts)
-    y = generator.poisson(2, 2100) * (
-        1.0 if FAMILIES[family].counts else generator.gamma(3, size=2100)
+def example(family, count=2100):
+    """Responses, predictors and parameters."""
+    generator, (k, parameters, kind) = np.random.default_rng(1), KERNELS[family]
+    counts, sizes = generator.poisson(2, count), generator.gamma(3, size=count)
+    responses = {
+        "counts": counts,
+        "catches": counts * sizes,
+    }
+    return responses[kind], generator.normal(size=(k, count)), parameters
+
+
+def extremes(family, values):
+    """Those of these values that the family takes, as responses."""
+    return np.array(values, dtype=float)
+
+
+def grouped_model(family, y, groups, weights=None):
+    """The parameters are an intercept for each predictor, the groups' log SD, and the family's."""
+    k, own, _ = KERNELS[family]
+    levels = np.eye(groups)[np.arange(len(y)) % groups]
+    design = SimpleNamespace(
+        offset=np.zeros(k * len(y)),
+        fixed=sparse.csr_array(np.kron(np.eye(k), np.ones((len(y), 1)))),
+        latent=sparse.csr_array(np.kron(np.eye(k), levels)),
     )
-    eta, parameters = (
-        generator.normal(size=(k, 2100)),
-        [0.3, -0.2][: len(FAMILIES[family].dispersion)],
-    )
-    constant, rows = terms(family, y, eta, parameters)
+    likelihood = _core.Likelihood(family, np.ravel(y).astype(float), weights)
+    effects = _core.Structure.identity(k * groups).scaled(k)
+    return _core.Model(POOL, likelihood, design, [effects], k + 1 + len(own))
+
+
+def assert_matches_scipy(family, y, eta, parameters):
+    k, (constant, rows) = len(eta), terms(family, y, eta, parameters)
     expected = dense.log_density(family, y, eta, parameters).sum()
     assert -(constant + rows[:, 0].sum()) == pytest.approx(expected, rel=1e-12)
     gradient, curvature = dense.derivatives(family, y, eta, parameters)
@@ -34,11 +66,39 @@ def test_values_and_derivatives(family):
     np.testing.assert_allclose(rows[:, 1 + k :].T, curvature.reshape(k * k, -1), atol=1e-6)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+def assert_laplace_gradient_matches(family, parameters):
+    y, eta, _ = example(family, 40)
+    model = grouped_model(family, y, 8, np.linspace(0, 2, 40))
+    values, start = np.array([*eta[:, 0], -0.5, *parameters]), np.zeros(8 * len(eta))
+    expected = dense.gradient(lambda at: model.posterior(POOL, at, start).loss, values)
+    found = model.posterior(POOL, values, start).gradient(POOL)
+    np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-5)
+
+
+@pytest.mark.parametrize("family", KERNELS)
+def test_values_and_derivatives(family):
+    assert_matches_scipy(family, *example(family))
+
+
+@pytest.mark.parametrize("family", KERNELS)
+def test_higher_derivatives_through_the_laplace_gradient(family):
+    assert_laplace_gradient_matches(family, KERNELS[family][1])
+
+
+@pytest.mark.parametrize("family", KERNELS)
+def test_the_information_is_positive_semidefinite(family):
+    y, eta, parameters = example(family)
+    k, likelihood = len(eta), _core.Likelihood(family, np.ravel(y).astype(float))
+    _, rows = likelihood.terms(POOL, 3 * eta.ravel(), parameters, information=True)
+    assert np.linalg.eigvalsh(rows[:, 1 + k :].reshape(-1, k, k)).min() >= -1e-15
+
+
+@pytest.mark.parametrize("family", KERNELS)
 def test_tails_are_finite(family):
-    grid = np.meshgrid([0, 1, 1e9], *[[-250, -40, 0, 40, 250]] * len(FAMILIES[family].parts))
-    y, *eta = (axis.ravel() for axis in grid)
-    constant, rows = terms(family, y, eta, [0.0] * len(FAMILIES[family].dispersion))
+    (k, parameters, _), y = KERNELS[family], extremes(family, [0, 1, 1e9])
+    grid = np.meshgrid(np.arange(len(y)), *[[-250, -40, 0, 40, 250]] * k)
+    row, *eta = (axis.ravel() for axis in grid)
+    constant, rows = terms(family, y[row], eta, np.zeros(len(parameters)))
     assert np.isfinite(constant)
     assert np.isfinite(rows).all()
 
@@ -63,24 +123,25 @@ def test_the_tweedie_density_integrates_to_one(dispersion, power):
     assert density(0) + area == pytest.approx(1, abs=1e-6)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", KERNELS)
 def test_weights_multiply_each_log_likelihood(family):
-    generator, k = np.random.default_rng(1), len(FAMILIES[family].parts)
-    y, eta = generator.poisson(2, 2100), generator.normal(size=(k, 2100))
-    parameters = [0.3, -0.2][: len(FAMILIES[family].dispersion)]
-    weights = generator.choice([0, 0.3, 1, 2.5], 2100)
+    y, eta, parameters = example(family)
+    weights = np.random.default_rng(2).choice([0, 0.3, 1, 2.5], len(y))
     constant, rows = terms(family, y, eta, parameters, weights)
     expected = weights @ dense.log_density(family, y, eta, parameters)
     assert -(constant + rows[:, 0].sum()) == pytest.approx(expected, rel=1e-12)
     np.testing.assert_array_equal(rows, weights[:, None] * terms(family, y, eta, parameters)[1])
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", KERNELS)
 def test_a_row_of_weight_zero_may_overflow(family):
-    k, parameters = len(FAMILIES[family].parts), [0.3, -0.2][: len(FAMILIES[family].dispersion)]
-    eta = np.tile([0.5, -1e300, np.inf, np.nan], (k, 1))
-    constant, rows = terms(family, [2, 1e308, 0, 1], eta, parameters, np.array([1.0, 0, 0, 0]))
-    assert constant == terms(family, [2], eta[:, :1], parameters)[0]
+    (k, parameters, _), y = KERNELS[family], extremes(family, [2, 1e308, 1, 1])
+    eta, weights = (
+        np.tile(np.resize([0.5, -1e300, np.inf, np.nan], len(y)), (k, 1)),
+        np.eye(len(y))[0],
+    )
+    constant, rows = terms(family, y, eta, parameters, weights)
+    assert constant == terms(family, y[:1], eta[:, :1], parameters)[0]
     assert not rows[1:].any()
 
 

@@ -2,7 +2,9 @@
 //!
 //! Equations 1-6 of Monnahan et al. (2021): the layers' groups add, and so do their densities.
 
-use super::delta::{Lognormal, PoissonLink, Positive};
+use super::lognormal::Lognormal;
+use super::poisson_link::PoissonLink;
+use super::positive::Positive;
 use super::{Kernel, Local};
 use crate::real::{Real, softplus};
 
@@ -53,7 +55,7 @@ impl Kernel<4> for Layered {
     const PARAMETERS: usize = 2;
 
     fn shared<T: Real>(parameters: &[T]) -> [[T; 2]; 2] {
-        [Lognormal::shared(parameters[0]), Lognormal::shared(parameters[1])]
+        [Lognormal::shared(&parameters[..1]), Lognormal::shared(&parameters[1..])]
     }
 
     #[inline(always)]
@@ -94,7 +96,7 @@ impl Kernel<4> for Layered {
     }
 
     fn constant<T: Real>(parameters: &[T]) -> impl Fn(LayeredRow) -> T + Sync {
-        let [trawl, echo] = [0, 1].map(|gear| Lognormal::constant(parameters[gear]));
+        let [trawl, echo] = [0, 1].map(|gear| Lognormal::constant(&parameters[gear..]));
         move |[log_catch, _, acoustic]| {
             let constant = T::select(acoustic > 0.0, echo, trawl) + log_catch;
             T::select(log_catch.is_finite(), constant, T::from(0.0))

@@ -4,17 +4,29 @@
 //! on all threads with vector instructions, applies the rows' weights, and gets the higher
 //! derivatives from dual numbers. Everything is a *loss*: minus the log-likelihood.
 
-mod counts;
+mod binomial;
 mod delta;
+mod gamma;
+mod gamma_function;
 mod layered;
+mod lognormal;
+mod nbinom2;
+mod poisson;
+mod poisson_link;
+mod positive;
 mod rows;
 mod tweedie;
 
 use crate::real::Real;
 use crate::{Error, Result, ensure};
-use counts::{Binomial, NegativeBinomial, Poisson};
-use delta::{Delta, Gamma, Lognormal, PoissonLink};
+use binomial::Binomial;
+use delta::Delta;
+use gamma::Gamma;
 pub use layered::{Layered, LayeredRow};
+use lognormal::Lognormal;
+use nbinom2::Nbinom2;
+use poisson::Poisson;
+use poisson_link::PoissonLink;
 pub use rows::Rows;
 use tweedie::Tweedie;
 
@@ -148,17 +160,11 @@ pub fn family(
         "delta_lognormal" => Rows::<Delta<Lognormal>, 2>::boxed(logged(), weights),
         "tweedie" => Rows::<Tweedie, 1>::boxed(plain(), weights),
         "poisson" => Rows::<Poisson, 1>::boxed(plain(), weights),
-        "nbinom2" => Rows::<NegativeBinomial, 1>::boxed(plain(), weights),
+        "nbinom2" => Rows::<Nbinom2, 1>::boxed(plain(), weights),
         "binomial" => Rows::<Binomial, 1>::boxed(response.as_chunks().0.to_vec(), weights),
         "layered" => Rows::<Layered, 4>::boxed(Layered::rows(response), weights),
         _ => Err(Error::Input(format!("there is no family called {name}"))),
     }
-}
-
-/// log Γ(x) for x > 0.
-fn ln_gamma<T: Real>(x: T) -> T {
-    let slope = if T::HAS_SLOPE { special::Gamma::digamma(x.value()) } else { 0.0 };
-    x.chain(special::Gamma::ln_gamma(x.value()).0, slope)
 }
 
 fn sum<T: Real>(terms: impl IntoIterator<Item = T>) -> T {

@@ -206,7 +206,7 @@ impl<F: Kernel<K>, const K: usize> Likelihood for Rows<F, K> {
 
 #[cfg(test)]
 mod tests {
-    use super::super::delta::{Gamma, PoissonLink};
+    use super::super::{Gamma, PoissonLink};
     use super::*;
 
     #[test]

@@ -1,6 +1,7 @@
 //! The Tweedie family with a power between 1 and 2: a Poisson number of gamma catches, summed.
 
-use super::{Kernel, Local, ln_gamma, sum};
+use super::gamma_function::ln_gamma;
+use super::{Kernel, Local, sum};
 use crate::real::{Real, exp, ln, softplus};
 
 /// The variance is φ μᵖ. The parameters are log φ and logit(p - 1).
