@@ -20,16 +20,24 @@ def log_density(family, y, eta, parameters):
             positive, count * shape, scale=scale
         )
         return np.where(caught, special.logsumexp(terms, axis=0), -rate)
+    if family == "gaussian":
+        return stats.norm.logpdf(y, eta[0], phi)
+    if family in ("gamma", "lognormal"):
+        return positive_log_density(family, y, np.exp(eta[0]), parameters)
     if family.startswith("delta"):
         chance, mean, missed = special.expit(eta[0]), np.exp(eta[1]), special.log_expit(-eta[0])
     else:
         chance, missed = -np.expm1(-np.exp(eta[0])), -np.exp(eta[0])
         mean = np.exp(eta[0] + eta[1]) / chance
-    if family.endswith("gamma"):
-        size = stats.gamma.logpdf(positive, phi, scale=mean / phi)
-    else:
-        size = stats.lognorm.logpdf(positive, phi, scale=mean * np.exp(-(phi**2) / 2))
+    size = positive_log_density(family.rpartition("_")[2], positive, mean, parameters)
     return np.where(caught, np.log(chance) + size, missed)
+
+
+def positive_log_density(name, y, mean, parameters):
+    phi = np.exp(parameters[0])
+    if name == "gamma":
+        return stats.gamma.logpdf(y, phi, scale=mean / phi)
+    return stats.lognorm.logpdf(y, phi, scale=mean * np.exp(-(phi**2) / 2))
 
 
 def derivatives(family, y, eta, parameters, step=2e-3):

@@ -19,6 +19,9 @@ KERNELS = {
     "tweedie": (1, [0.3, -0.2], "catches"),
     "poisson": (1, [], "counts"),
     "nbinom2": (1, [0.3], "counts"),
+    "gamma": (1, [0.3], "positive"),
+    "lognormal": (1, [0.3], "positive"),
+    "gaussian": (1, [0.3], "signed"),
 }
 
 
@@ -34,13 +37,16 @@ def example(family, count=2100):
     responses = {
         "counts": counts,
         "catches": counts * sizes,
+        "positive": sizes,
+        "signed": counts - sizes,
     }
     return responses[kind], generator.normal(size=(k, count)), parameters
 
 
 def extremes(family, values):
     """Those of these values that the family takes, as responses."""
-    return np.array(values, dtype=float)
+    values, kind = np.array(values, dtype=float), KERNELS[family][2]
+    return values[values > 0] if kind == "positive" else values
 
 
 def grouped_model(family, y, groups, weights=None):
@@ -149,3 +155,40 @@ def test_a_row_of_weight_zero_may_overflow(family):
 def test_bad_weights_are_refused(weights):
     with pytest.raises(ValueError, match="weight of zero or more"):
         _core.Likelihood("poisson", np.ones(2), np.array(weights))
+
+
+@pytest.mark.parametrize(
+    ("family", "y", "message"),
+    [
+        ("gamma", [1, 0], "zero or negative"),
+        ("lognormal", [-1], "zero or negative"),
+        ("poisson", [-1], "negative"),
+        ("delta_gamma", [-1], "negative"),
+        ("gaussian", [np.nan], "not finite"),
+        ("binomial", [1, 2, 3], "needs 2 numbers"),
+    ],
+)
+def test_bad_responses_are_refused(family, y, message):
+    with pytest.raises(ValueError, match=message):
+        _core.Likelihood(family, np.array(y, dtype=float))
+
+
+def fit(model, start):
+    return model.minimise(POOL, np.array(start), np.tile([-np.inf, np.inf], (len(start), 1)), True)
+
+
+@pytest.mark.parametrize("centre", [-2, 1000])
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_a_gaussian_fit_does_not_depend_on_its_units(unit, centre):
+    generator, group = np.random.default_rng(2), np.arange(60) % 6
+    y = generator.normal(size=6)[group] + generator.normal(centre, 0.5, 60)
+    start = [0, *[np.log(unit * y.std())] * 2]
+    values, *_, iterations = fit(grouped_model("gaussian", unit * y, 6), start)
+
+    # The maximum-likelihood estimates of a balanced one-way analysis of variance.
+    means = np.bincount(group, y) / 10
+    within = ((y - means[group]) ** 2).sum() / 54
+    expected = [y.mean(), np.log(means.var() - within / 10) / 2, np.log(within) / 2]
+    found = [values[0] / unit, *(values[1:] - np.log(unit))]
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-5)
+    assert iterations < 100

@@ -6,7 +6,8 @@ use crate::{Control, Result};
 use faer::Mat;
 use rayon::prelude::*;
 
-/// The most that one step may change a linear predictor, and any other parameter.
+/// The most that one step may change a linear predictor, in units of the likelihood's scale, and
+/// any other parameter.
 const PREDICTOR_STEP: f64 = 3.0;
 const PARAMETER_STEP: f64 = 1.0;
 /// From here on, a factor has fronts large enough to share between threads.
@@ -90,6 +91,7 @@ impl Objective for Model {
         for &row in &self.ignored {
             changes.iter_mut().skip(row).step_by(self.likelihood.rows()).for_each(|c| *c = 0.0);
         }
-        (largest(&changes) / PREDICTOR_STEP).max(largest(others) / PARAMETER_STEP)
+        (largest(&changes) / (PREDICTOR_STEP * self.likelihood.scale()))
+            .max(largest(others) / PARAMETER_STEP)
     }
 }

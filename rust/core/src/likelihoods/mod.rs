@@ -4,10 +4,12 @@
 //! on all threads with vector instructions, applies the rows' weights, and gets the higher
 //! derivatives from dual numbers. Everything is a *loss*: minus the log-likelihood.
 
+mod always_caught;
 mod binomial;
 mod delta;
 mod gamma;
 mod gamma_function;
+mod gaussian;
 mod layered;
 mod lognormal;
 mod nbinom2;
@@ -19,9 +21,11 @@ mod tweedie;
 
 use crate::real::Real;
 use crate::{Error, Result, ensure};
+use always_caught::AlwaysCaught;
 use binomial::Binomial;
 use delta::Delta;
 use gamma::Gamma;
+use gaussian::Gaussian;
 pub use layered::{Layered, LayeredRow};
 use lognormal::Lognormal;
 use nbinom2::Nbinom2;
@@ -67,6 +71,11 @@ pub trait Kernel<const K: usize>: Send + Sync + 'static {
 
     /// A function for the part of a row's loss that no predictor affects.
     fn constant<T: Real>(parameters: &[T]) -> impl Fn(Self::Row) -> T + Sync;
+
+    /// The size of a large change in a row's predictors. On a log or logit scale, that is one.
+    fn scale(_: Self::Row) -> f64 {
+        1.0
+    }
 }
 
 /// Every row's [`Local`], laid out flat.
@@ -134,6 +143,8 @@ pub trait Likelihood: Send + Sync {
     fn coupled(&self) -> bool;
     /// What multiplies a row's loss. The terms and the constant already include it.
     fn weight(&self, row: usize) -> f64;
+    /// The largest [`Kernel::scale`] of the rows that have weight, or one if that is zero.
+    fn scale(&self) -> f64;
     /// `eta` holds the first predictor for all rows, then the second, and so on.
     fn terms(&self, eta: &[f64], parameters: &[f64], want: Want) -> Terms;
     fn constant(&self, parameters: &[f64]) -> f64;
@@ -147,22 +158,34 @@ pub fn family(
     response: &[f64],
     weights: Option<Vec<f64>>,
 ) -> Result<Box<dyn Likelihood>> {
-    ensure!(
-        response.iter().all(|y| y.is_finite() && *y >= 0.0),
-        "a response is negative or not finite"
-    );
-    let plain = || response.to_vec();
-    let logged = || response.iter().map(|y| y.ln()).collect();
+    ensure!(response.iter().all(|y| y.is_finite()), "a response is not finite");
+    let plain = || {
+        ensure!(response.iter().all(|&y| y >= 0.0), "a response is negative");
+        Ok(response.to_vec())
+    };
+    let logged = || plain().map(|catches| catches.into_iter().map(f64::ln).collect());
+    let positive = || {
+        ensure!(response.iter().all(|&y| y > 0.0), "a response is zero or negative");
+        logged()
+    };
+    let grouped = |size: usize| {
+        ensure!(response.len().is_multiple_of(size), "a {name} row needs {size} numbers");
+        plain()
+    };
+    let pairs = || grouped(2).map(|flat| flat.as_chunks().0.to_vec());
     match name {
-        "poisson_link_gamma" => Rows::<PoissonLink<Gamma>, 2>::boxed(logged(), weights),
-        "poisson_link_lognormal" => Rows::<PoissonLink<Lognormal>, 2>::boxed(logged(), weights),
-        "delta_gamma" => Rows::<Delta<Gamma>, 2>::boxed(logged(), weights),
-        "delta_lognormal" => Rows::<Delta<Lognormal>, 2>::boxed(logged(), weights),
-        "tweedie" => Rows::<Tweedie, 1>::boxed(plain(), weights),
-        "poisson" => Rows::<Poisson, 1>::boxed(plain(), weights),
-        "nbinom2" => Rows::<Nbinom2, 1>::boxed(plain(), weights),
-        "binomial" => Rows::<Binomial, 1>::boxed(response.as_chunks().0.to_vec(), weights),
-        "layered" => Rows::<Layered, 4>::boxed(Layered::rows(response), weights),
+        "poisson_link_gamma" => Rows::<PoissonLink<Gamma>, 2>::boxed(logged()?, weights),
+        "poisson_link_lognormal" => Rows::<PoissonLink<Lognormal>, 2>::boxed(logged()?, weights),
+        "delta_gamma" => Rows::<Delta<Gamma>, 2>::boxed(logged()?, weights),
+        "delta_lognormal" => Rows::<Delta<Lognormal>, 2>::boxed(logged()?, weights),
+        "tweedie" => Rows::<Tweedie, 1>::boxed(plain()?, weights),
+        "poisson" => Rows::<Poisson, 1>::boxed(plain()?, weights),
+        "nbinom2" => Rows::<Nbinom2, 1>::boxed(plain()?, weights),
+        "binomial" => Rows::<Binomial, 1>::boxed(pairs()?, weights),
+        "gamma" => Rows::<AlwaysCaught<Gamma>, 1>::boxed(positive()?, weights),
+        "lognormal" => Rows::<AlwaysCaught<Lognormal>, 1>::boxed(positive()?, weights),
+        "gaussian" => Rows::<Gaussian, 1>::boxed(response.to_vec(), weights),
+        "layered" => Rows::<Layered, 4>::boxed(Layered::rows(&grouped(3)?), weights),
         _ => Err(Error::Input(format!("there is no family called {name}"))),
     }
 }

@@ -155,6 +155,12 @@ impl<F: Kernel<K>, const K: usize> Likelihood for Rows<F, K> {
         self.weights.as_ref().map_or(1.0, |weights| weights[row])
     }
 
+    fn scale(&self) -> f64 {
+        let counted = (0..self.rows.len()).filter(|&i| self.weight(i) > 0.0);
+        let largest = counted.map(|i| F::scale(self.rows[i])).fold(0.0, f64::max);
+        if largest > 0.0 { largest } else { 1.0 }
+    }
+
     fn terms(&self, eta: &[f64], parameters: &[f64], want: Want) -> Terms {
         let shared = F::shared(parameters);
         let (predictor, parameter) = match want {

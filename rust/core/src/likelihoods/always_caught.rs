@@ -1,0 +1,28 @@
+//! A positive distribution by itself, for responses that are never zero.
+
+use super::positive::{Positive, positive_constant};
+use super::{Kernel, Local};
+use crate::real::Real;
+use std::marker::PhantomData;
+
+/// The predictor is the log of the mean.
+pub struct AlwaysCaught<P>(PhantomData<P>);
+
+impl<P: Positive> Kernel<1> for AlwaysCaught<P> {
+    type Row = f64;
+    type Shared<T: Real> = P::Shared<T>;
+    const PARAMETERS: usize = P::PARAMETERS;
+
+    fn shared<T: Real>(parameters: &[T]) -> P::Shared<T> {
+        P::shared(parameters)
+    }
+
+    #[inline(always)]
+    fn local<T: Real>(log_catch: f64, [eta]: [T; 1], shared: P::Shared<T>) -> Local<T, 1> {
+        P::local(-eta + log_catch, shared)
+    }
+
+    fn constant<T: Real>(parameters: &[T]) -> impl Fn(f64) -> T + Sync {
+        positive_constant::<P, T>(parameters)
+    }
+}
