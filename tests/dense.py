@@ -35,6 +35,10 @@ def log_density(family, y, eta, parameters):
 
 def positive_log_density(name, y, mean, parameters):
     phi = np.exp(parameters[0])
+    if name == "gengamma":
+        shape, power = parameters[1] ** -2.0, parameters[1] / phi
+        scale = mean / special.poch(shape, 1 / power)
+        return stats.gengamma.logpdf(y, shape, power, scale=scale)
     if name == "gamma":
         return stats.gamma.logpdf(y, phi, scale=mean / phi)
     return stats.lognorm.logpdf(y, phi, scale=mean * np.exp(-(phi**2) / 2))

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import dense
 import numpy as np
 import pytest
-from scipy import integrate, sparse, special
+from scipy import integrate, interpolate, sparse, special
 
 from pysvy import _core
 
@@ -22,6 +22,8 @@ KERNELS = {
     "gamma": (1, [0.3], "positive"),
     "lognormal": (1, [0.3], "positive"),
     "gaussian": (1, [0.3], "signed"),
+    "delta_gengamma": (2, [0.3, 0.6], "catches"),
+    "poisson_link_gengamma": (2, [0.3, -0.3], "catches"),
 }
 
 
@@ -192,3 +194,64 @@ def test_a_gaussian_fit_does_not_depend_on_its_units(unit, centre):
     found = [values[0] / unit, *(values[1:] - np.log(unit))]
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-5)
     assert iterations < 100
+
+
+@pytest.mark.parametrize("q", [-0.7, -0.36, -0.18, 0.18, 0.19, 0.35, 0.36, 2.5])
+def test_the_generalised_gamma_on_each_side_of_its_series(q):
+    y, eta, _ = example("delta_gengamma")
+    assert_matches_scipy("delta_gengamma", y, eta, [0.3, q])
+
+
+@pytest.mark.parametrize("link", ["delta", "poisson_link"])
+@pytest.mark.parametrize(
+    ("q", "family", "parameter"), [(0, "lognormal", -0.3), (np.exp(-0.3), "gamma", 0.6)]
+)
+def test_the_generalised_gamma_holds_the_gamma_and_lognormal(link, q, family, parameter):
+    y, eta, _ = example("delta_gengamma")
+    constant, rows = terms(f"{link}_gengamma", y, eta, [-0.3, q])
+    expected = dense.log_density(f"{link}_{family}", y, eta, [parameter]).sum()
+    assert -(constant + rows[:, 0].sum()) == pytest.approx(expected, rel=1e-13)
+
+
+@pytest.mark.parametrize("q", [0, 1e-300, -1e-12, 1e-8, -1e-5, 1e-3, -0.02])
+def test_the_generalised_gamma_is_exact_near_the_lognormal(q):
+    """SciPy loses its digits there, so its values are interpolated from further out."""
+    y, eta, _ = example("delta_gengamma", 200)
+    nodes = 0.4 * np.cos(np.pi * (np.arange(20) + 0.5) / 20)
+    totals = [dense.log_density("delta_gengamma", y, eta, [0, node]).sum() for node in nodes]
+    constant, rows = terms("delta_gengamma", y, eta, [0, q])
+    expected = interpolate.barycentric_interpolate(nodes, totals, q)
+    assert -(constant + rows[:, 0].sum()) == pytest.approx(expected, rel=1e-11)
+    assert_laplace_gradient_matches("delta_gengamma", [0, q])
+    assert_laplace_gradient_matches("poisson_link_gengamma", [0, q])
+
+
+@pytest.mark.parametrize("q", [-1, -1.5])
+def test_a_generalised_gamma_with_no_mean_has_no_likelihood(q):
+    model = grouped_model("delta_gengamma", example("delta_gengamma", 40)[0], 4)
+    with pytest.raises(_core.KernelError, match="not finite"):
+        model.posterior(POOL, [0, 0, 0, 0, q], np.zeros(8))
+
+
+def assert_recovers(family, y, start, truth):
+    values, _, _, gradient, hessian, _ = fit(grouped_model(family, y, 30), start)
+    assert np.linalg.eigvalsh(hessian).min() > 0
+    assert gradient @ np.linalg.solve(hessian, gradient) < 1e-9
+    assert (abs(values - truth) < 4 * np.sqrt(np.diag(np.linalg.inv(hessian)))).all()
+
+
+@pytest.mark.parametrize("link", ["delta", "poisson_link"])
+@pytest.mark.parametrize("q", [-0.7, 0.01, 0.5, 2])
+def test_a_generalised_gamma_is_fitted_from_a_plain_start(link, q):
+    generator, sigma = np.random.default_rng(3), 1.2
+    eta = generator.normal([[0.3], [4]], 0.6, (2, 30))[:, np.arange(3000) % 30]
+    if link == "delta":
+        chance, mean = special.expit(eta[0]), np.exp(eta[1])
+    else:
+        chance = -np.expm1(-np.exp(eta[0]))
+        mean = np.exp(eta.sum(axis=0)) / chance
+    logs = sigma / q * np.log(generator.gamma(q**-2, size=3000))
+    logs -= special.gammaln(q**-2 + sigma / q) - special.gammaln(q**-2)
+    y = mean * np.exp(logs) * (generator.random(3000) < chance)
+    truth = [0.3, 4, np.log(0.6), np.log(sigma), q]
+    assert_recovers(f"{link}_gengamma", y, [0, 0, 0, 0, 0.1], truth)

@@ -66,6 +66,24 @@ pub fn ln<T: Real>(x: T) -> T {
     x.chain(ln_value(x.value()), 1.0 / x.value())
 }
 
+/// log(1 + x), accurate near zero.
+#[inline(always)]
+pub fn ln_1p<T: Real>(x: T) -> T {
+    let sum = 1.0 + x.value();
+    let slope = 1.0 / sum;
+    x.chain(ln_value(sum) + (x.value() - (sum - 1.0)) * slope, slope)
+}
+
+/// The polynomial with these coefficients, from the constant up.
+#[inline(always)]
+pub fn polynomial<T: Real, const N: usize>(x: T, coefficients: [f64; N]) -> T {
+    let mut sum = T::from(coefficients[N - 1]);
+    for i in (0..N - 1).rev() {
+        sum = sum * x + coefficients[i];
+    }
+    sum
+}
+
 /// log(1 + eˣ), the logistic function of x and that of -x, each accurate in both tails.
 #[inline(always)]
 pub fn softplus<T: Real>(x: T) -> (T, T, T) {
@@ -242,6 +260,7 @@ mod tests {
             assert_close(exp(x), x.exp());
             assert_close(exp_m1(x), x.exp_m1());
             assert_close(ln(x.exp()), x.exp().ln());
+            assert_close(ln_1p(x.abs()), x.abs().ln_1p());
             let (value, up, down) = softplus(x);
             assert_close(value, x.max(0.0) + (-x.abs()).exp().ln_1p());
             assert_close(up, 1.0 / (1.0 + (-x).exp()));

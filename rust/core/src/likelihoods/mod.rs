@@ -10,6 +10,7 @@ mod delta;
 mod gamma;
 mod gamma_function;
 mod gaussian;
+mod gengamma;
 mod layered;
 mod lognormal;
 mod nbinom2;
@@ -26,6 +27,7 @@ use binomial::Binomial;
 use delta::Delta;
 use gamma::Gamma;
 use gaussian::Gaussian;
+use gengamma::GeneralisedGamma;
 pub use layered::{Layered, LayeredRow};
 use lognormal::Lognormal;
 use nbinom2::Nbinom2;
@@ -176,8 +178,12 @@ pub fn family(
     match name {
         "poisson_link_gamma" => Rows::<PoissonLink<Gamma>, 2>::boxed(logged()?, weights),
         "poisson_link_lognormal" => Rows::<PoissonLink<Lognormal>, 2>::boxed(logged()?, weights),
+        "poisson_link_gengamma" => {
+            Rows::<PoissonLink<GeneralisedGamma>, 2>::boxed(logged()?, weights)
+        }
         "delta_gamma" => Rows::<Delta<Gamma>, 2>::boxed(logged()?, weights),
         "delta_lognormal" => Rows::<Delta<Lognormal>, 2>::boxed(logged()?, weights),
+        "delta_gengamma" => Rows::<Delta<GeneralisedGamma>, 2>::boxed(logged()?, weights),
         "tweedie" => Rows::<Tweedie, 1>::boxed(plain()?, weights),
         "poisson" => Rows::<Poisson, 1>::boxed(plain()?, weights),
         "nbinom2" => Rows::<Nbinom2, 1>::boxed(plain()?, weights),
