@@ -10,6 +10,8 @@ def log_density(family, y, eta, parameters):
     positive = np.where(caught, y, 1)
     if family == "poisson":
         return stats.poisson.logpmf(y, np.exp(eta[0]))
+    if family == "nbinom1":
+        return stats.nbinom.logpmf(y, np.exp(eta[0]) / phi, 1 / (1 + phi))
     if family == "nbinom2":
         return stats.nbinom.logpmf(y, phi, phi / (phi + np.exp(eta[0])))
     if family == "tweedie":

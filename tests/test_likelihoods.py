@@ -24,6 +24,7 @@ KERNELS = {
     "gaussian": (1, [0.3], "signed"),
     "delta_gengamma": (2, [0.3, 0.6], "catches"),
     "poisson_link_gengamma": (2, [0.3, -0.3], "catches"),
+    "nbinom1": (1, [0.3], "counts"),
 }
 
 
@@ -255,3 +256,31 @@ def test_a_generalised_gamma_is_fitted_from_a_plain_start(link, q):
     y = mean * np.exp(logs) * (generator.random(3000) < chance)
     truth = [0.3, 4, np.log(0.6), np.log(sigma), q]
     assert_recovers(f"{link}_gengamma", y, [0, 0, 0, 0, 0.1], truth)
+
+
+@pytest.mark.parametrize("log_phi", [-300, -30, -15, -4, 0, 8])
+@pytest.mark.parametrize("count", [0, 1, 7, 5000])
+@pytest.mark.parametrize("eta", [-260, -10, 0.5, 8.5])
+def test_nbinom1_is_exact_for_any_size(log_phi, count, eta):
+    """For a whole count, the ratio of gamma functions is a product."""
+    mean, phi = np.exp(eta), np.exp(log_phi)
+    factors, of_zero = mean + phi * np.arange(count), mean * np.log1p(phi) / phi
+    shares = mean / factors
+    loss = of_zero - np.log(factors / (1 + phi)).sum() + special.gammaln(count + 1)
+    expected = [loss, of_zero - shares.sum(), of_zero - shares @ (1 - shares)]
+    constant, rows = terms("nbinom1", [count], [eta], [log_phi])
+    found = rows[0] + np.array([constant, 0, 0])
+    np.testing.assert_allclose(found, expected, rtol=1e-13, atol=1e-13 * (count + 1))
+
+
+@pytest.mark.parametrize("log_phi", [-25, -8, 5])
+def test_nbinom1_has_exact_gradients_for_any_dispersion(log_phi):
+    assert_laplace_gradient_matches("nbinom1", [log_phi])
+
+
+@pytest.mark.parametrize(("level", "phi"), [(-1, 0.5), (2, 3), (1, 100), (9, 1000)])
+def test_nbinom1_is_fitted_from_a_plain_start(level, phi):
+    generator = np.random.default_rng(4)
+    mean = np.exp(generator.normal(level, 0.6, 30))[np.arange(3000) % 30]
+    y = generator.negative_binomial(mean / phi, 1 / (1 + phi))
+    assert_recovers("nbinom1", y, [0.0, 0, 0], [level, np.log(0.6), np.log(phi)])

@@ -13,10 +13,12 @@ mod gaussian;
 mod gengamma;
 mod layered;
 mod lognormal;
+mod nbinom1;
 mod nbinom2;
 mod poisson;
 mod poisson_link;
 mod positive;
+mod rising_factorial;
 mod rows;
 mod tweedie;
 
@@ -30,6 +32,7 @@ use gaussian::Gaussian;
 use gengamma::GeneralisedGamma;
 pub use layered::{Layered, LayeredRow};
 use lognormal::Lognormal;
+use nbinom1::Nbinom1;
 use nbinom2::Nbinom2;
 use poisson::Poisson;
 use poisson_link::PoissonLink;
@@ -186,6 +189,7 @@ pub fn family(
         "delta_gengamma" => Rows::<Delta<GeneralisedGamma>, 2>::boxed(logged()?, weights),
         "tweedie" => Rows::<Tweedie, 1>::boxed(plain()?, weights),
         "poisson" => Rows::<Poisson, 1>::boxed(plain()?, weights),
+        "nbinom1" => Rows::<Nbinom1, 1>::boxed(plain()?, weights),
         "nbinom2" => Rows::<Nbinom2, 1>::boxed(plain()?, weights),
         "binomial" => Rows::<Binomial, 1>::boxed(pairs()?, weights),
         "gamma" => Rows::<AlwaysCaught<Gamma>, 1>::boxed(positive()?, weights),
