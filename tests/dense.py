@@ -5,7 +5,10 @@ from scipy import special, stats
 
 
 def log_density(family, y, eta, parameters):
-    """Each row's log-likelihood. `eta` has a row for each predictor."""
+    """Each row's log-likelihood. `eta` has a row for each predictor.
+
+    For trials, `y` has a column of successes and one of failures.
+    """
     caught, phi = y > 0, np.exp(parameters[0]) if len(parameters) else None
     positive = np.where(caught, y, 1)
     if family == "poisson":
@@ -14,6 +17,11 @@ def log_density(family, y, eta, parameters):
         return stats.nbinom.logpmf(y, np.exp(eta[0]) / phi, 1 / (1 + phi))
     if family == "nbinom2":
         return stats.nbinom.logpmf(y, phi, phi / (phi + np.exp(eta[0])))
+    if family == "binomial":
+        return stats.binom.logpmf(y[:, 0], y.sum(axis=1), special.expit(eta[0]))
+    if family == "betabinomial":
+        shapes = phi * special.expit([eta[0], -eta[0]])
+        return stats.betabinom.logpmf(y[:, 0], y.sum(axis=1), *shapes)
     if family == "tweedie":
         power, mean = 1 + special.expit(parameters[1]), np.exp(eta[0])
         rate, count = mean ** (2 - power) / (phi * (2 - power)), np.arange(1, 200)[:, None]

@@ -25,6 +25,8 @@ KERNELS = {
     "delta_gengamma": (2, [0.3, 0.6], "catches"),
     "poisson_link_gengamma": (2, [0.3, -0.3], "catches"),
     "nbinom1": (1, [0.3], "counts"),
+    "binomial": (1, [], "pairs"),
+    "betabinomial": (1, [1.3], "pairs"),
 }
 
 
@@ -42,6 +44,7 @@ def example(family, count=2100):
         "catches": counts * sizes,
         "positive": sizes,
         "signed": counts - sizes,
+        "pairs": np.column_stack([counts, np.floor(sizes)]),
     }
     return responses[kind], generator.normal(size=(k, count)), parameters
 
@@ -49,6 +52,8 @@ def example(family, count=2100):
 def extremes(family, values):
     """Those of these values that the family takes, as responses."""
     values, kind = np.array(values, dtype=float), KERNELS[family][2]
+    if kind == "pairs":
+        return np.stack(np.meshgrid(values, values), axis=-1).reshape(-1, 2)
     return values[values > 0] if kind == "positive" else values
 
 
@@ -284,3 +289,23 @@ def test_nbinom1_is_fitted_from_a_plain_start(level, phi):
     mean = np.exp(generator.normal(level, 0.6, 30))[np.arange(3000) % 30]
     y = generator.negative_binomial(mean / phi, 1 / (1 + phi))
     assert_recovers("nbinom1", y, [0.0, 0, 0], [level, np.log(0.6), np.log(phi)])
+
+
+def test_trials_with_one_outcome_have_no_constant():
+    assert terms("binomial", [[2.5, 0], [0, 7], [0, 0]], np.zeros(3), [])[0] == 0
+
+
+def test_the_betabinomial_tends_to_the_binomial():
+    y, eta, _ = example("binomial")
+    constant, rows = terms("betabinomial", y, eta, [35])
+    expected = dense.log_density("binomial", y, eta, []).sum()
+    assert -(constant + rows[:, 0].sum()) == pytest.approx(expected, rel=1e-13)
+
+
+@pytest.mark.parametrize(("level", "phi"), [(-3, 0.5), (0, 5), (2, 200)])
+def test_the_betabinomial_is_fitted_from_a_plain_start(level, phi):
+    generator = np.random.default_rng(5)
+    chance = special.expit(generator.normal(level, 0.6, 30))[np.arange(3000) % 30]
+    caught = generator.binomial(150, generator.beta(chance * phi, (1 - chance) * phi))
+    y = np.column_stack([caught, 150 - caught])
+    assert_recovers("betabinomial", y, [0.0, 0, 0], [level, np.log(0.6), np.log(phi)])

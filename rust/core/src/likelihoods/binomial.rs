@@ -1,5 +1,6 @@
 //! Successes in independent trials, with a logit link.
 
+use super::gamma_function::ln_gamma;
 use super::{Kernel, Local};
 use crate::real::{Real, softplus};
 
@@ -24,6 +25,9 @@ impl Kernel<1> for Binomial {
     }
 
     fn constant<T: Real>(_: &[T]) -> impl Fn([f64; 2]) -> T + Sync {
-        |_| T::from(0.0)
+        |[yes, no]| match yes > 0.0 && no > 0.0 {
+            true => (ln_gamma(yes + 1.0) + ln_gamma(no + 1.0) - ln_gamma(yes + no + 1.0)).into(),
+            false => T::from(0.0),
+        }
     }
 }

@@ -5,6 +5,7 @@
 //! derivatives from dual numbers. Everything is a *loss*: minus the log-likelihood.
 
 mod always_caught;
+mod betabinomial;
 mod binomial;
 mod delta;
 mod gamma;
@@ -25,6 +26,7 @@ mod tweedie;
 use crate::real::Real;
 use crate::{Error, Result, ensure};
 use always_caught::AlwaysCaught;
+use betabinomial::BetaBinomial;
 use binomial::Binomial;
 use delta::Delta;
 use gamma::Gamma;
@@ -156,8 +158,8 @@ pub trait Likelihood: Send + Sync {
     fn constant_slope(&self, parameters: &[f64], along: usize) -> f64;
 }
 
-/// For `"binomial"`, `response` holds each row's successes and then its failures. For
-/// `"layered"`, see [`Layered::rows`].
+/// For `"binomial"` and `"betabinomial"`, `response` holds each row's successes and then its
+/// failures. For `"layered"`, see [`Layered::rows`].
 pub fn family(
     name: &str,
     response: &[f64],
@@ -192,6 +194,7 @@ pub fn family(
         "nbinom1" => Rows::<Nbinom1, 1>::boxed(plain()?, weights),
         "nbinom2" => Rows::<Nbinom2, 1>::boxed(plain()?, weights),
         "binomial" => Rows::<Binomial, 1>::boxed(pairs()?, weights),
+        "betabinomial" => Rows::<BetaBinomial, 1>::boxed(pairs()?, weights),
         "gamma" => Rows::<AlwaysCaught<Gamma>, 1>::boxed(positive()?, weights),
         "lognormal" => Rows::<AlwaysCaught<Lognormal>, 1>::boxed(positive()?, weights),
         "gaussian" => Rows::<Gaussian, 1>::boxed(response.to_vec(), weights),
