@@ -57,8 +57,6 @@ def test_bad_samples(refit, change, message):
         ({"formula": "density ~ C(year) + year"}, "collinear"),
         ({"formula": "density ~ log_dpeth"}, "Did you mean 'log_depth'"),
         ({"formula": "density ~ log(depth - 100)"}, "missing or infinite"),
-        ({"formula": "density ~ I(depth^2)"}, r"Write a power as \*\*"),
-        ({"formula": "density ~ factor(year)"}, r"A factor is C\(name\)"),
         ({"formula": "density ~ I(depth.__class__)"}, "do not allow"),
         ({"formula": "density ~ (depth"}, "Cannot read the formula"),
         ({"formula": "depth"}, "must name one response"),

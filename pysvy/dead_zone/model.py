@@ -14,7 +14,8 @@ from pysvy._errors import InputError, check_choice
 from pysvy._types import Floats, Integers
 from pysvy.dead_zone.echoes import match_layers
 from pysvy.io.table import Table
-from pysvy.model.fixed import FixedEffects, split_formula
+from pysvy.model.fixed import FixedEffects
+from pysvy.model.formula import split_formula
 from pysvy.model.parameters import Parameter, Parameters
 
 # A covariance needs this many hauls more than there are species.

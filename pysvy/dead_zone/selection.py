@@ -17,6 +17,7 @@ from pysvy.dead_zone.fit import DeadZoneFit
 from pysvy.dead_zone.model import Found, Job, Model, Options, Pairs
 from pysvy.io.archive import Saveable
 from pysvy.io.table import Table
+from pysvy.model.tokens import quoted
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,7 +71,7 @@ def select_model(
     terms = ["1"]
     for name in names:
         pairs.hauls.numbers(name)
-        terms += [f"`{name}`" if not name.isidentifier() else name]
+        terms.append(quoted(name))
     terms += [f"I({term}**2)" for term in terms[1:]]
     everything = dict.fromkeys(pairs.species, " + ".join(terms))
     subsets = [

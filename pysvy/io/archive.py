@@ -1,7 +1,7 @@
 """The saved file: a zip of one JSON manifest, with arrays as .npy and tables as Parquet.
 
 Nothing in it is code. A result is rebuilt by the class that `_KINDS` lists for it, from its inputs
-and fitted numbers, and its formulas pass the same allowlist as those that a user types.
+and fitted numbers, and its formulas are parsed like those that a user types.
 """
 
 import dataclasses

@@ -1,7 +1,7 @@
-"""Formulas to design matrices, with no row dropped and no level guessed."""
+"""A formula's ordinary terms as a design matrix, with no row dropped and no level guessed."""
 
-import re
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import formulaic
@@ -9,24 +9,25 @@ import numpy as np
 import pandas as pd
 import polars as pl
 from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.parser.types import Factor, Term
 from scipy import linalg, sparse
 
 from pysvy._errors import InputError, listing
 from pysvy._types import Flags, Floats, Sparse
 from pysvy.io.table import Table, rows_text
-from pysvy.model.expressions import columns_in, functions
+from pysvy.model.expressions import Expression
+from pysvy.model.formula import Formula, Special, refuse_special, without_response
 
-
-def split_formula(formula: object) -> tuple[str, str]:
-    """The response's column, which may be empty, and the right-hand side."""
-    if not isinstance(formula, str) or formula.count("~") > 1:
-        raise InputError(f"{formula!r} is not a formula. Write one like 'density ~ 0 + C(year)'.")
-    response, _, terms = formula.rpartition("~")
-    return response.strip().strip("`"), terms.strip()
+# What formulaic raises for contrasts or levels that do not fit a column.
+_MISUSES = (ValueError, TypeError, AttributeError, LookupError)
 
 
 class FixedEffects:
-    """The right-hand side of a formula, with the levels and scalings of the data it was made on.
+    """A formula's columns, with the levels and scalings of the data that it was made on.
+
+    Args:
+        intercept: Whether there is one unless the formula removes it.
+        beside_specials: Whether the caller fits the special terms. Otherwise they are errors.
 
     Attributes:
         columns: The table's columns that it reads.
@@ -34,31 +35,45 @@ class FixedEffects:
         matrix: The design matrix of that data.
     """
 
-    def __init__(self, text: str, table: Table) -> None:
-        self.text = text
-        try:
-            formula: Any = formulaic.Formula(text)
-        except (FormulaicError, SyntaxError) as error:
-            raise InputError(f"Cannot read the formula {text!r}: {_first_line(error)}") from None
-        if not isinstance(formula, formulaic.SimpleFormula):
-            raise InputError(f"The formula {text!r} has several parts. Join its terms with +.")
-        reads: dict[str, list[str]] = {}
-        for factor in (factor for term in formula for factor in term.factors):
-            if factor.eval_method.value == "python":
-                reads[factor.expr] = columns_in(factor.expr)
-            elif factor.eval_method.value == "lookup":
-                reads[factor.expr] = [factor.expr]
-        self.columns = list(dict.fromkeys(name for names in reads.values() for name in names))
-        declared = {
-            m[1] for expr in reads if (m := re.fullmatch(r"C\(`?([^`,()]+)`?(,.*)?\)", expr))
-        }
+    def __init__(
+        self,
+        formula: Formula | str,
+        table: Table,
+        *,
+        intercept: bool = True,
+        beside_specials: bool = False,
+    ) -> None:
+        formula = Formula.parse(formula) if isinstance(formula, str) else formula
+        self.text = formula.text
+        self._expressions: dict[str, Expression] = {}
+        terms = []
+        for pieces in formula.terms(intercept=intercept):
+            specials = [piece for piece in pieces if isinstance(piece, Special)]
+            if specials and not beside_specials:
+                refuse_special(specials[0])
+            if not specials:
+                terms.append(Term([self._factor(piece) for piece in pieces]))
+        self._spec: Any = formulaic.SimpleFormula(terms)
+        used = [self._expressions.get(f.expr) for term in self._spec for f in term.factors]
+        self.columns = list(dict.fromkeys(name for e in used if e for name in e.columns))
+        declared = {expression.declared for expression in self._expressions.values()}
         self._factors = {
             name: table.labels(name).unique().sort()
             for name in self.columns
             if name in declared or _is_text(table, name)
         }
-        self._spec = formula
+        self._state: dict[str, Any] = {}
         self.matrix: Sparse = self.build(table)
+
+    def _factor(self, piece: Any) -> Factor:
+        """formulaic looks a finished column up by its label, and evaluates only plain numbers."""
+        if isinstance(piece, str):
+            return Factor(piece, eval_method="literal")
+        if self._expressions.setdefault(piece.label, piece) != piece:
+            raise InputError(
+                f"In {self.text!r}, {piece.label} is both a column and a term. Rename the column."
+            )
+        return Factor(piece.label, eval_method="lookup")
 
     def check(self, table: Table, skip: str | None = None) -> None:
         """Raise unless the table has usable values in every column but `skip`."""
@@ -112,17 +127,31 @@ class FixedEffects:
         table.reject(~known, name, "has a level that the fit never saw", remedy)
         return values.cast(levels.dtype).to_numpy()
 
-    def build(self, table: Table) -> Sparse:
-        """The design matrix of a table."""
-        data = {name: self._column(table, name) for name in self.columns}
-        frame = pd.DataFrame(data, index=range(len(table)))
+    def values(self, table: Table) -> dict[str, Any]:
+        """Each expression's finished column, or columns, by its label."""
+        columns = {name: pd.Series(self._column(table, name)) for name in self.columns}
+        values = {}
+        for label, expression in self._expressions.items():
+            try:
+                value = expression.evaluate(columns, self._state)
+            except InputError as error:
+                raise InputError(f"Cannot evaluate {label} on {table.name}: {error}") from None
+            values[label] = pd.Series([value] * len(table)) if np.isscalar(value) else value
+            if not isinstance(values[label], pd.Series | np.ndarray | Mapping):
+                raise InputError(f"The term {label} is not a column. Remove it.")
+        return values
+
+    def build(self, table: Table, values: Mapping[str, Any] | None = None) -> Sparse:
+        """The design matrix of a table, or of some `values` that stand for it."""
+        values = self.values(table) if values is None else values
+        rows = pd.DataFrame(index=range(len(table)))
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("error", DataMismatchWarning)
                 built: Any = formulaic.model_matrix(
-                    self._spec, frame, context=functions(), output="sparse", na_action="ignore"
+                    self._spec, rows, context=values, output="sparse", na_action="ignore"
                 )
-        except (FormulaicError, DataMismatchWarning, ValueError, TypeError) as error:
+        except (FormulaicError, DataMismatchWarning, *_MISUSES) as error:
             raise InputError(
                 f"Cannot evaluate {self.text!r} on {table.name}: {_first_line(error)}"
             ) from None
@@ -159,24 +188,9 @@ def check_rank(matrix: Sparse, names: list[str], among: str) -> None:
         )
 
 
-def top_level(text: str, marks: str) -> list[str]:
-    """The pieces between these marks, except where a mark is in brackets or quotes."""
-    pieces, depth = [""], 0
-    for token in re.findall(r"""`[^`]*`|'[^']*'|"[^"]*"|.""", text, re.DOTALL):
-        depth += (token in ("(", "[", "{")) - (token in (")", "]", "}"))
-        if depth == 0 and len(token) == 1 and token in marks:
-            pieces.append("")
-        else:
-            pieces[-1] += token
-    return [piece.strip() for piece in pieces]
-
-
 def covariate_terms(formula: object, table: Table) -> FixedEffects:
     """Terms for a model that has its own intercept, so that factors are coded as differences."""
-    response, text = split_formula(formula)
-    if response:
-        raise InputError(f"The formula {formula!r} needs no response. Write {text!r}.")
-    return FixedEffects(f"{text} + 1" if text else "1", table)
+    return FixedEffects(without_response(formula).with_intercept(), table)
 
 
 def swept(

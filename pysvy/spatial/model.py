@@ -14,7 +14,7 @@ from pysvy.geometry.mesh import Mesh, check_mesh, fixed_width_rows
 from pysvy.geometry.positions import default_crs, extent, positions
 from pysvy.inference.laplace import Design, LatentModel
 from pysvy.io.table import Table
-from pysvy.model.fixed import split_formula
+from pysvy.model.formula import split_formula
 from pysvy.model.parameters import Parameter, Parameters
 from pysvy.model.priors import Prior, range_parameter, sd_parameter
 from pysvy.spatial.coefficients import coefficients

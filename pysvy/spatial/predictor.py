@@ -1,8 +1,6 @@
 """One part's terms: coefficients, smooths and random intercepts, of density or of catchability."""
 
-import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -11,7 +9,8 @@ from scipy import sparse
 from pysvy._errors import InputError, check_whole
 from pysvy._types import Flags, Floats, Integers, Sparse
 from pysvy.io.table import Table
-from pysvy.model.fixed import FixedEffects, check_rank, covariate_terms, split_formula, top_level
+from pysvy.model.fixed import FixedEffects, check_rank
+from pysvy.model.formula import Formula, Special, refuse_special, split_formula, without_response
 from pysvy.model.splines import PSpline
 
 # For each row, some of a random term's coefficients and their weights.
@@ -32,20 +31,20 @@ class Smooth:
     spline: PSpline
 
     @classmethod
-    def of(cls, text: str, of_gear: bool, samples: Table) -> "Smooth":
-        inner, *options = top_level(text[2:-1], ",")
-        size = re.fullmatch(r"k\s*=\s*(\d+)", ",".join(options or ["k=10"]))
-        terms = FixedEffects(f"0 + {inner}", samples)
-        values = terms.matrix.toarray()
-        if size is None or values.shape[1] != 1 or len(np.unique(values)) < 4:
-            raise InputError(
-                f"Cannot fit {text}. A smooth takes one number with four or more different values, "
-                "as in s(depth) or s(log(depth), k=15)."
-            )
-        spline = PSpline(
-            values.min(), values.max(), check_whole(f"In {text}, k", int(size[1]), 4, 50)
+    def of(cls, special: Special, of_gear: bool, samples: Table) -> tuple["Smooth", Formula]:
+        """The smooth, and its line."""
+        usage = (
+            "A smooth takes one number with four or more different values, as in s(depth) or "
+            "s(log(depth), k=15)."
         )
-        return cls(f"s({inner})", of_gear, terms, spline)
+        (inner,), options = special.arguments(1, ["k"], usage)
+        terms = FixedEffects(inner, samples, intercept=False)
+        values = terms.matrix.toarray()
+        if values.shape[1] != 1 or len(np.unique(values)) < 4:
+            special.fail(usage)
+        size = check_whole(f"In {special.text}, k", options.get("k", 10), 4, 50)
+        spline = PSpline(values.min(), values.max(), size)
+        return cls(f"s({inner.text})", of_gear, terms, spline), inner
 
     @property
     def size(self) -> int:
@@ -84,10 +83,10 @@ class Predictor:
 
     def __init__(self, formula: str, catchability: str | None, samples: Table) -> None:
         self.random: list[Smooth | Intercepts] = []
-        self.density = FixedEffects(
-            self._take_random(split_formula(formula)[1], False, samples), samples
+        self.density = self._fixed(split_formula(formula)[1], False, samples)
+        self.gear = self._fixed(
+            without_response(catchability or "1").with_intercept(), True, samples
         )
-        self.gear = covariate_terms(self._take_random(catchability or "1", True, samples), samples)
         self._own = [j for j, name in enumerate(self.gear.names) if name != "Intercept"]
         self.names = self.density.names + [self.gear.names[j] for j in self._own]
         self.matrix = sparse.hstack(
@@ -97,33 +96,25 @@ class Predictor:
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"The model has the random term {repeated[0]} twice. Remove one.")
 
-    def _take_random(self, text: Any, of_gear: bool, samples: Table) -> str:
-        """Notes the random terms, and returns the formula of the others."""
-        if not isinstance(text, str):
-            raise InputError(f"{text!r} is not a formula. Write one like 'C(vessel)'.")
-        kept = []
-        for term in top_level(text, "+"):
-            # A trailing "- 1" belongs to the formula, not to the term before it.
-            head, *removed = top_level(term, "-")
-            if re.fullmatch(r"s\(.*\)", head) and len(top_level(head, ":*/")) == 1:
-                self.random.append(smooth := Smooth.of(head, of_gear, samples))
-                head = smooth.name[2:-1]
-            elif group := re.fullmatch(r"\(\s*1\s*\|\s*(`[^`]+`|[\w.]+)\s*\)", head):
-                levels = samples.labels(name := group[1].strip("`")).unique().sort()
+    def _fixed(self, formula: Formula, of_gear: bool, samples: Table) -> FixedEffects:
+        """Notes the random terms, and returns the others."""
+        lines = {}
+        for special in formula.specials():
+            if special.kind == "s":
+                smooth, lines[special] = Smooth.of(special, of_gear, samples)
+                self.random.append(smooth)
+            elif special.kind == "|":
+                usage = "Random intercepts stand alone, as in (1 | vessel)."
+                (inner, group), _ = special.arguments(2, [], usage)
+                if inner.pieces != ("1",) or len(group.pieces) != 1:
+                    special.fail(usage)
+                levels = samples.labels(name := group.text.strip("`")).unique().sort()
                 if len(levels) < 2:
-                    raise InputError(
-                        f"Column {name!r} of {samples.name} has one value. Remove {head}."
-                    )
+                    special.fail(f"Column {name!r} of {samples.name} has one value. Remove it.")
                 self.random.append(Intercepts(name, of_gear, levels))
-                head = ""
-            elif re.search(r"\bs\(|^\(.*\|", head):
-                raise InputError(
-                    f"Cannot fit {head}. Smooths and random intercepts stand alone, as in "
-                    "s(depth) + (1 | vessel), with no interactions, slopes or nesting."
-                )
-            if head or removed:
-                kept.append(" - ".join([head or "1", *removed]))
-        return " + ".join(kept) or "1"
+            else:
+                refuse_special(special)
+        return FixedEffects(formula.with_lines(lines), samples, beside_specials=True)
 
     def build(self, table: Table, gear: bool) -> Sparse:
         own = (
