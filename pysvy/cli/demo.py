@@ -6,6 +6,8 @@ import polars as pl
 
 import pysvy as sv
 from pysvy._types import Chart
+from pysvy.cli.charts import rendered
+from pysvy.io.writing import write_files
 from pysvy.results.index import Index
 
 
@@ -46,5 +48,5 @@ def run(data: str, output: Path) -> None:
     index, beside, chart = _simulated() if data == "simulated" else _pollock()
     table = index.table.drop("category", "se").join(beside, on="time", maintain_order="left")
     print(Index(table, index.method, index.notes, index.simulated))
-    chart.save(output, scale_factor=2)
+    write_files({output: rendered(chart, output.suffix[1:])})
     print(f"\nSaved the chart as {output}")

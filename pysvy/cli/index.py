@@ -8,7 +8,8 @@ from typing import Any
 import polars as pl
 
 import pysvy as sv
-from pysvy.io.writing import csv_text, written
+from pysvy.cli.charts import rendered
+from pysvy.io.writing import csv_text, write_files
 
 
 def _read(path: Path, sheet_flag: str, **options: Any) -> pl.DataFrame:
@@ -62,9 +63,12 @@ def run(
 
     fit = sv.fit_spatial(formula, hauls, mesh=sv.Mesh.around(hauls, knots), time=year, **options)
     index, checks = fit.index(cells, area=area), fit.check()
-    index.to_csv(files[0])
-    index.plot().save(files[1], scale_factor=2)
-    written(csv_text(checks.table), files[2])
-    fit.save(files[3])
+    contents: list[Any] = [
+        index.to_csv().encode(),
+        rendered(index.plot(), "png"),
+        csv_text(checks.table).encode(),
+        fit._write,
+    ]
+    write_files(dict(zip(files, contents, strict=True)))
     print(index, checks, f"Wrote {', '.join(map(str, files))}", sep="\n\n")
     return int(not checks)

@@ -14,7 +14,7 @@ from datetime import date, datetime
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, BinaryIO, Self
 
 import numpy as np
 import polars as pl
@@ -23,7 +23,7 @@ from pysvy._errors import InputError, SurveyWarning
 from pysvy._limits import check_memory
 from pysvy._types import PathName
 from pysvy.io.table import Table
-from pysvy.io.writing import replacing
+from pysvy.io.writing import checked_path, write_files
 
 FORMAT_VERSION = 1
 _MANIFEST = "pysvy.json"
@@ -55,9 +55,12 @@ class Saveable:
         """Write one file that `sv.load` opens, in this or any later release.
 
         A fit's file holds the data that it was fitted to. An existing file is replaced only once
-        the new one is whole.
+        the new one is whole, and keeps its permissions.
         """
-        with replacing(path) as stream, zipfile.ZipFile(stream, "w") as archive:
+        write_files({checked_path(path): self._write})
+
+    def _write(self, stream: BinaryIO) -> None:
+        with zipfile.ZipFile(stream, "w") as archive:
             result = _encode(self, archive)
             manifest = {"format": FORMAT_VERSION, "written_by": version("pysvy"), "result": result}
             archive.writestr(_MANIFEST, json.dumps(manifest, allow_nan=False), zipfile.ZIP_DEFLATED)
