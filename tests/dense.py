@@ -108,17 +108,3 @@ def matern_covariance(mesh, range_km, shape=(0.0, 0.0), fractions=None):
     kappa = np.sqrt(8) / range_km
     inverse = np.linalg.inv(kappa**2 * np.diag(mass) + stiffness)
     return 4 * np.pi * kappa**2 * inverse @ np.diag(noise) @ inverse
-
-
-def prior_covariance(prior, values, mesh):
-    times = np.cumsum([1, *prior.gaps])
-    if prior.link == "ar1":
-        links = np.tanh(values[prior.atanh_rho]) ** abs(times[:, None] - times)
-    else:
-        links = np.minimum.outer(times, times) if prior.link == "rw" else np.eye(len(times))
-    if prior.log_range is None:
-        space = np.linalg.inv(prior.space.toarray())
-    else:
-        shape = values[list(prior.anisotropy)] if prior.anisotropy else (0, 0)
-        space = matern_covariance(mesh, np.exp(values[prior.log_range]), shape)
-    return np.exp(2 * values[prior.log_sd]) * np.kron(links, space)

@@ -10,12 +10,15 @@ from scipy import linalg, sparse, stats
 
 import pysvy as sv
 from pysvy import _core
-from pysvy.inference.laplace import Design, LatentModel, fit_latent
+from pysvy.inference.laplace import LatentModel, fit_latent
 from pysvy.io.table import Table
+from pysvy.model.assembly import Assembly, Design
+from pysvy.model.families import FAMILIES
 from pysvy.model.parameters import Parameter, Parameters
-from pysvy.model.priors import Prior, sd_parameter
-from pysvy.spatial.families import FAMILIES
-from pysvy.spatial.model import Options, SpatialModel
+from pysvy.model.priors import sd_parameter
+from pysvy.model.terms.basis import Basis
+from pysvy.spatial.model import SpatialModel
+from pysvy.spatial.options import Options
 
 POOL = _core.Runner(1)
 FIELDS = {
@@ -36,14 +39,33 @@ def small(survey):
     return samples.with_columns(count=pl.col("density").ceil()), sv.Mesh.around(samples, knots=20)
 
 
-@pytest.fixture(params=[(family, fields) for family in FAMILIES for fields in FIELDS], ids=str)
+NAMES = ["tweedie", "poisson", "nbinom2"]
+NAMES += [f"{link}_{law}" for link in ("poisson_link", "delta") for law in ("gamma", "lognormal")]
+
+
+def prior_covariance(block, labels, link, mesh):
+    """Of a field, from the parameters under their labels. The years are 2011, 2013 and 2014."""
+    name, part = block.term.name, block.term.part
+    times, links = np.array([1, 3, 4]), np.eye(1 if name == "spatial" else 3)
+    if name == "spatiotemporal" and link == "ar1":
+        links = np.tanh(labels[f"rho ({part})"]) ** abs(times[:, None] - times)
+    elif name == "spatiotemporal" and link == "rw":
+        links = np.minimum.outer(times, times)
+    shape = [labels.get(f"{term} (anisotropy)", 0) for term in "ab"]
+    space = dense.matern_covariance(mesh, np.exp(labels[f"range ({part})"]), shape)
+    return np.exp(2 * labels[f"{name}_sd ({part})"]) * np.kron(links, space)
+
+
+@pytest.fixture(params=[(family, fields) for family in NAMES for fields in FIELDS], ids=str)
 def case(request, small):
     family, fields = request.param
-    formula = ("count" if FAMILIES[family].counts else "density") + " ~ log_depth"
+    formula = (
+        "count" if FAMILIES[family].response.measure == "counts" else "density"
+    ) + " ~ log_depth"
     options = Options((formula,), "year", family, *FIELDS[fields], "effort", ())
     model = SpatialModel(options, Table(small[0], "samples"), small[1]).latent
     values = model.parameters.start + np.random.default_rng(1).normal(0, 0.2, len(model.parameters))
-    return model, values
+    return model, values, options.spatiotemporal
 
 
 def approximation(model, values):
@@ -63,17 +85,18 @@ def assert_derivatives_match(model, values):
 
 
 def test_gradients_match_finite_differences(case):
-    assert_derivatives_match(*case)
+    assert_derivatives_match(*case[:2])
 
 
 def test_sparse_results_match_dense_algebra(case, small):
-    model, values = case
-    ours, family = approximation(model, values), FAMILIES[model.family]
-    k, n, design = len(family.parts), len(model.response), model.design.latent.toarray()
-    blocks = [dense.prior_covariance(prior, values, small[1]) for prior in model.priors]
+    model, values, link = case
+    ours, design = approximation(model, values), model.design.latent.toarray()
+    k, n = len(FAMILIES[model.kernel].link.parts), len(model.response)
+    labels = dict(zip((p.label for p in model.parameters), values, strict=True))
+    blocks = [prior_covariance(block, labels, link, small[1]) for block in model.assembly.blocks]
     precision = np.linalg.inv(linalg.block_diag(np.empty((0, 0)), *blocks))
     eta = model.design.predictors(values, ours.mode).reshape(k, n)
-    rows = model.family, model.response, eta, values[len(values) - len(family.dispersion) :]
+    rows = model.kernel, model.response, eta, values[len(values) - model.dispersions :]
     gradient, curvature = dense.derivatives(*rows)
     np.testing.assert_allclose(design.T @ gradient.ravel(), -precision @ ours.mode, atol=1e-6)
 
@@ -97,11 +120,10 @@ def test_a_gaussian_model_is_exact():
         sparse.csr_array(np.repeat([0.0, 1.0], 60)[:, None]),
         sparse.csr_array(np.vstack([np.zeros((60, 6)), np.eye(6)[group]])),
     )
-    parameters = Parameters(
-        [Parameter("", "mean", 0), sd_parameter("", "sd"), Parameter("", "sdlog", 0)]
-    )
-    prior = Prior(sparse.eye_array(6, format="csr"), log_sd=1)
-    model = LatentModel("delta_lognormal", np.exp(logs), design, [prior], parameters)
+    sd = sd_parameter("", "sd")
+    parameters = Parameters([Parameter("", "mean", 0), sd, Parameter("", "sdlog", 0)])
+    assembly = Assembly([Basis("group", "", sd, size=6)], parameters)
+    model = LatentModel("delta_lognormal", np.exp(logs), design, assembly, 1)
     maximum, _ = fit_latent(model, threads=1)
 
     # The maximum-likelihood estimates of a balanced one-way analysis of variance.
@@ -122,13 +144,17 @@ def test_predictors_may_share_latent_values(small):
     model = SpatialModel(options, Table(small[0], "samples"), small[1]).latent
     weights = small[1].interpolation(small[0])
     shared = replace(model.design, latent=sparse.vstack([weights, 0.5 * weights], format="csr"))
-    model = replace(model, design=shared, priors=model.priors[:1])
+    first = Assembly(model.assembly.terms[:1], model.parameters)
+    model = replace(model, design=shared, assembly=first)
     assert_derivatives_match(model, model.parameters.start)
 
 
 def test_joint_draws_have_the_delta_method_variance(fit):
     posterior, design = fit._posterior, fit._model.latent.design
     values, latent = posterior.draws(4000, np.random.default_rng(1))
-    fixed, field = design.fixed[::200].toarray(), design.latent[::200].toarray()
+    fixed, field = design.fixed[::200], design.latent[::200]
     drawn = values[:, : fixed.shape[1]] @ fixed.T + latent @ field.T
-    np.testing.assert_allclose(drawn.var(axis=0), posterior.variance(fixed, field), rtol=0.08)
+    variance = posterior.variance(fixed, field)
+    np.testing.assert_allclose(drawn.var(axis=0), variance, rtol=0.08)
+    covariance = posterior.covariance(fixed, field)
+    np.testing.assert_allclose(np.cov(drawn.T), covariance, atol=0.08 * variance.max())

@@ -1,6 +1,7 @@
 import io
 import json
 import pickle
+import re
 import zipfile
 
 import numpy as np
@@ -41,9 +42,9 @@ def test_every_kind_has_a_kept_file():
     assert [kind for kind in archive._KINDS if f'["{kind}"' not in manifests] == []
 
 
-def altered(change):
+def altered(change, file=SPATIAL):
     copy = io.BytesIO()
-    with zipfile.ZipFile(SPATIAL) as source, zipfile.ZipFile(copy, "w") as target:
+    with zipfile.ZipFile(file) as source, zipfile.ZipFile(copy, "w") as target:
         for name in source.namelist():
             target.writestr(name, change(name, source.read(name)))
     return copy.getvalue()
@@ -52,7 +53,7 @@ def altered(change):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b'"format": 1', b'"format": 2', "format 2.*Upgrade pysvy"),
+        (b'"format": 1', b'"format": 3', "format 3.*Upgrade pysvy"),
         (b'"SpatialFit"', b'"Popen"', "does not know"),
         (b"0 + C(year)", b"0 + C(year) + I(open('ran', 'w'))", "formulas do not allow"),
         (b"~ 0 + C(year)", b"~ 0 + C(year) + x", "do not match"),
@@ -63,6 +64,42 @@ def test_altered_files_are_refused(old, new, message, saved, tmp_path, monkeypat
     with pytest.raises(sv.InputError, match=message):
         sv.load(saved(altered(lambda _, content: content.replace(old, new))))
     assert not (tmp_path / "ran").exists()
+
+
+def test_a_latent_vector_shifted_by_a_field_is_refused(saved):
+    fit = sv.load(SPATIAL)
+
+    def shifted(name, content):
+        if not name.endswith("npy") or np.load(io.BytesIO(content)).shape != fit._mode.shape:
+            return content
+        copy = io.BytesIO()
+        np.save(copy, np.roll(fit._mode, fit.mesh.knots))
+        return copy.getvalue()
+
+    with pytest.raises(sv.InputError, match=r"values of spatial \(numbers\) do not match"):
+        sv.load(saved(altered(shifted)))
+
+
+@pytest.mark.parametrize(
+    "renamed",
+    [
+        {b"spatial (numbers)": b"spatial (fish)"},
+        {
+            b"spatial (numbers)": b"spatiotemporal (numbers)",
+            b"spatiotemporal (numbers)": b"spatial (numbers)",
+        },
+        {b"spatial (numbers)": b"spatial (weight)", b"spatial (weight)": b"spatial (numbers)"},
+    ],
+)
+def test_named_blocks_are_checked(fit, renamed, saved, tmp_path):
+    fit.save(tmp_path / "fit")
+    names = b"|".join(map(re.escape, renamed))
+
+    def change(name, content):
+        return re.sub(names, lambda match: renamed[match[0]], content)
+
+    with pytest.raises(sv.InputError, match=r"values of spatial \(numbers\).* do not match"):
+        sv.load(saved(altered(change, tmp_path / "fit")))
 
 
 def test_a_pickled_array_is_refused(saved):

@@ -9,25 +9,23 @@ from scipy import stats
 import pysvy as sv
 from pysvy import _core
 from pysvy._runtime import runner
-from pysvy.spatial.distributions import distribution
-from pysvy.spatial.families import FAMILIES
+from pysvy.model.families import FAMILIES
+from pysvy.model.families.responses import Observed
 
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_each_distribution_is_the_likelihoods_own(name):
     generator, family = np.random.default_rng(1), FAMILIES[name]
-    eta, values = (
-        generator.normal(0.5, 1, (len(family.parts), 5000)),
-        np.array([0.4, -0.3])[: len(family.dispersion)],
-    )
-    law = distribution(name, eta, values)
+    eta, blank = generator.normal(0.5, 1, (len(family.link.parts), 5000)), Observed(np.ones(5000))
+    values = np.array([0.4, -0.3])[: len(family.own_parameters(blank))]
+    law = family.law(eta, values, blank)
     y = law.draw(generator).astype(float)
     constant, rows = _core.Likelihood(name, y).terms(runner(1), eta.ravel(), list(values))
     loss = constant + rows[:, 0].sum()
     assert law.log_density(y).sum() == pytest.approx(-loss, rel=1e-8)
     lower, upper = law.steps(y)
     assert stats.kstest(generator.uniform(lower, np.maximum(lower, upper)), "uniform").pvalue > 0.01
-    assert np.mean(y / np.exp(family.log_mean(eta)[0])) == pytest.approx(1, abs=0.1)
+    assert np.mean(y / family.link.mean(eta).value) == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.filterwarnings("ignore:Failed check")

@@ -8,31 +8,36 @@ from typing import Any, Self
 
 import numpy as np
 import polars as pl
-from scipy import sparse
 from scipy.special import expit
 
 from pysvy._errors import InputError
 from pysvy._runtime import runner
-from pysvy._types import Floats
+from pysvy._types import Floats, Integers
 from pysvy.ages.keys import AgeKey, by_age
 from pysvy.ages.resampling import resampler
 from pysvy.ages.rules import Rules, rectangle_centres
 from pysvy.ages.sample import Sample
-from pysvy.geometry.mesh import Mesh, check_mesh, fixed_width_rows
+from pysvy.geometry.mesh import Mesh, check_mesh
 from pysvy.geometry.positions import extent
 from pysvy.inference.checks import Checks
-from pysvy.inference.laplace import Design, LatentModel, Posterior, fit_latent, fit_state
+from pysvy.inference.laplace import LatentModel, Posterior, fit_latent
 from pysvy.inference.replicates import run_replicates
 from pysvy.io.table import Table
-from pysvy.model.parameters import Parameter, Parameters, parameter_table
-from pysvy.model.priors import Prior, range_parameter, range_verdict, sd_parameter
+from pysvy.model.assembly import Assembly, Design
+from pysvy.model.parameters import Parameters, parameter_table
+from pysvy.model.priors import sd_parameter
 from pysvy.model.splines import PSpline
+from pysvy.model.terms import Rows, Sites
+from pysvy.model.terms.basis import Basis, KnownPriors
+from pysvy.model.terms.field import Field, Space
+from pysvy.model.terms.stepped import Independent
 
 _KNOTS = 200
 # The priors of each logit's straight line. The slope is in log length, where it is much the same
 # for any species: about the step in log length between ages over the squared CV of length at age.
 # They keep the fit finite, and its draws the right way round, when length separates two ages.
 _INTERCEPT_SD, _SLOPE, _SLOPE_SD = 5.0, -10.0, 5.0
+_PART = "stopping"
 _BATCH = 100
 _SPLINES = 10
 _BENDS = _SPLINES - 2
@@ -64,8 +69,7 @@ class ModelKey(AgeKey):
             )
         hauls = Table(sample.hauls, "the hauls")
         self.mesh = Mesh.around(sample.hauls, _KNOTS) if mesh is None else check_mesh(mesh)
-        self._sites = self.mesh._locate(hauls)
-        self._extent = extent(self.mesh.positions(sample.hauls))
+        self._sites = Sites(*self.mesh._locate(hauls))
 
         logs = _log_length(fish["length"])
         # Each spline bends only where its age overlaps older ones. Elsewhere the data say nothing
@@ -83,8 +87,9 @@ class ModelKey(AgeKey):
         self._rows, self._stages = fish["row"].to_numpy()[row], stage
         stopped = ages[row] == np.array(self._seen)[stage]
         self._trials = np.column_stack([stopped, ~stopped]) * fish["count"].to_numpy()[row, None]
-        design = self._design(stage, logs[row], *(part[self._rows] for part in self._sites))
-        self._model = LatentModel("binomial", self._trials.ravel(), design, *self._priors())
+        self._assembly = self._assembled()
+        design = self._design(stage, logs[row], self._sites[self._rows])
+        self._model = LatentModel("binomial", self._trials, design, self._assembly)
         self._maximum, self._mode = (
             self._model.restored(saved) if saved else fit_latent(self._model, threads)
         )
@@ -98,64 +103,48 @@ class ModelKey(AgeKey):
     @property
     def parameters(self) -> pl.DataFrame:
         """Columns `component, term, estimate, se, lower, upper`."""
-        return parameter_table(self._maximum.rows()[1:])
+        return parameter_table(self._maximum.rows())
 
     def check(self) -> Checks:
         """A spline or field that collapses is no fault here: the key is then simpler."""
-        model, spacing = self._model, self.mesh._spacing(self._sites[0])
-        ranges = range_verdict(
-            model.priors, model.parameters, self._maximum.values, self._extent, spacing
-        )
+        ranges = self._assembly.verdicts(self._maximum.values)["range"]
         ranges = replace(ranges, remedy="Pass a mesh= with more knots, or use key='haul'.")
         return Checks([*self._maximum.verdicts(), ranges])
 
-    def _priors(self) -> tuple[list[Prior], Parameters]:
-        parameters = Parameters(
-            [
-                Parameter("line", "scale", 0.0, 0.0, 0.0),
-                sd_parameter("length", "spline_sd"),
-                sd_parameter("space", "spatial_sd"),
-                range_parameter("space", self._extent),
-            ]
-        )
-        gaps = [1] * (len(self._centres) - 1)
-        line = sparse.diags_array([_INTERCEPT_SD**-2, _SLOPE_SD**-2], format="csr")
-        priors = [
-            Prior(line, 0, gaps=gaps),
-            Prior(sparse.eye_array(_BENDS, format="csr"), 1, gaps=gaps),
-            Prior(self.mesh._core, 2, log_range=3, gaps=gaps),
+    def _assembled(self) -> Assembly:
+        """A row's step is its stage: the age at which the fish stops or goes on."""
+        size = extent(self.mesh.positions(self._sample.hauls))
+        space = Space(self.mesh, size, self.mesh._spacing(self._sites.corners))
+        bend_sd, field_sd = sd_parameter("length", "spline_sd"), sd_parameter("space", "spatial_sd")
+        terms = [
+            KnownPriors("line", _PART, [(0, _INTERCEPT_SD), (_SLOPE, _SLOPE_SD)], self._line),
+            Basis("bends", _PART, bend_sd, _BENDS, self._bends),
+            Field("spatial", _PART, space, space.range("space"), field_sd),
         ]
-        return priors, parameters
+        by_stage = [Independent(term, len(self._centres)) for term in terms]
+        return Assembly(by_stage, Parameters([bend_sd, field_sd]))
 
-    def _design(
-        self, stage: np.ndarray, logs: Floats, corners: np.ndarray, weights: Floats
-    ) -> Design:
-        centred, stages = logs - self._centres[stage], len(self._centres)
-        bends = np.zeros((len(logs), _BENDS))
-        for each, spline in enumerate(self._splines):
+    def _line(self, rows: Rows) -> Floats:
+        centred = rows.table.numbers("log_length") - self._centres[rows.steps]
+        return np.column_stack([np.ones(len(rows)), centred])
+
+    def _bends(self, rows: Rows) -> Floats:
+        logs, bends = rows.table.numbers("log_length"), np.zeros((len(rows), _BENDS))
+        for stage, spline in enumerate(self._splines):
             if spline:
-                bends[stage == each] = spline.basis(logs[stage == each])
-        blocks = [
-            (2, np.arange(2), np.column_stack([np.ones_like(logs), centred])),
-            (_BENDS, np.arange(_BENDS), bends),
-            (self.mesh.knots, corners, weights),
-        ]
-        latent = [
-            fixed_width_rows(size * stage[:, None] + at, values, size * stages)
-            for size, at, values in blocks
-        ]
-        return Design(
-            _SLOPE * centred, sparse.csr_array((len(logs), 0)), sparse.hstack(latent, format="csr")
-        )
+                bends[rows.steps == stage] = spline.basis(logs[rows.steps == stage])
+        return bends
 
-    def _all_stages(self, lengths: pl.Series, corners: np.ndarray, weights: Floats) -> Design:
+    def _design(self, stage: Integers, logs: Floats, sites: Sites) -> Design:
+        table = Table(pl.DataFrame({"log_length": logs}), "the lengths")
+        return self._assembly.design([Rows(table, stage, sites, _PART)])
+
+    def _all_stages(self, lengths: pl.Series, sites: Sites) -> Design:
         stage, row = np.divmod(np.arange(len(self._centres) * len(lengths)), max(len(lengths), 1))
-        return self._design(stage, _log_length(lengths)[row], corners[row], weights[row])
+        return self._design(stage, _log_length(lengths)[row], sites[row])
 
     def _of_cells(self, cells: pl.DataFrame) -> Design:
-        return self._all_stages(
-            cells["length"], *(part[cells["row"].to_numpy()] for part in self._sites)
-        )
+        return self._all_stages(cells["length"], self._sites[cells["row"].to_numpy()])
 
     def _chances(self, design: Design, latent: Floats) -> Floats:
         """By age, row and draw, from a row of `latent` for each draw."""
@@ -196,7 +185,7 @@ class ModelKey(AgeKey):
         grid = pl.DataFrame(points, schema=["lon", "lat"], orient="row")
         grid = grid.filter(self.mesh._core.locate(runner(1), self.mesh.positions(grid))[0] >= 0)
         design = self._all_stages(
-            pl.Series([length] * grid.height), *self.mesh._locate(Table(grid, "the map"))
+            pl.Series([length] * grid.height), Sites(*self.mesh._locate(Table(grid, "the map")))
         )
         return by_age(grid, self.ages, self._chances(design, self._mode[None])[..., 0].T), True
 
@@ -249,14 +238,13 @@ class ModelKey(AgeKey):
     def _refit(self, task: tuple[Floats, Floats]) -> Floats:
         weights, drawn = task
         # An otolith drawn twice is still one fish, and two copies would pass for a field.
-        model = replace(
-            self._model, response=(self._trials * (drawn[self._rows, None] > 0)).ravel()
-        )
+        model = replace(self._model, weights=(drawn[self._rows] > 0).astype(float))
         mode = model.fit(runner(1), self._maximum.values, hessian=False)[1]
         return self._indices(self._of_cells(self._sample.catches), weights[None], mode[None])[0]
 
     def _state(self) -> dict[str, Any]:
-        return {**super()._state(), "mesh": self.mesh, "fit": fit_state(self._maximum, self._mode)}
+        fit = self._model.state(self._maximum, self._mode)
+        return {**super()._state(), "mesh": self.mesh, "fit": fit}
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:

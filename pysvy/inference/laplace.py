@@ -1,48 +1,52 @@
 """Fitting a latent Gaussian model by maximum marginal likelihood."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from pysvy import _core
 from pysvy._errors import InputError
 from pysvy._runtime import runner, running
 from pysvy._types import Floats, Sparse
 from pysvy.inference.likelihood_fit import Maximum
+from pysvy.io.upgrades import UNNAMED_BLOCK
+from pysvy.model.assembly import Assembly, Design
 from pysvy.model.parameters import Parameters
-from pysvy.model.priors import Prior, collapsed
+from pysvy.model.priors import collapsed
 
-
-@dataclass(frozen=True)
-class Design:
-    """η = offset + fixed β + latent x, with all rows of the first predictor, then the second."""
-
-    offset: Floats
-    fixed: Sparse
-    latent: Sparse
-
-    def predictors(self, values: Floats, latent: Floats) -> Floats:
-        return self.offset + self.fixed @ values[: self.fixed.shape[1]] + self.latent @ latent
+# A saved latent value may be this many of its conditional SDs from the mode.
+_FURTHEST_FROM_MODE = 0.01
+# The quantities whose gradients are held as dense rows at one time.
+_BATCH = 64
 
 
 @dataclass(frozen=True)
 class LatentModel:
-    """The parameters are the coefficients, then the priors', then the family's."""
+    """The parameters are the coefficients, then the terms', then the `dispersions` of the kernel.
 
-    family: str
+    Attributes:
+        response: One row for each observation, as the kernel reads it.
+    """
+
+    kernel: str
     response: Floats
     design: Design
-    priors: Sequence[Prior]
-    parameters: Parameters
+    assembly: Assembly
+    dispersions: int = 0
+    weights: Floats | None = None
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.assembly.parameters
 
     def compile(self, pool: _core.Runner, support: Sparse | None = None) -> _core.Model:
-        likelihood = _core.Likelihood(self.family, self.response)
+        structures = [prior.structure for prior in self.assembly.priors]
         count = len(self.parameters)
-        structures = [_structure(prior) for prior in self.priors]
-        return _core.Model(pool, likelihood, self.design, structures, count, support)
+        return _core.Model(pool, self._likelihood(), self.design, structures, count, support)
 
     def fit(
         self, pool: _core.Runner, start: Floats, *, hessian: bool = True
@@ -57,42 +61,57 @@ class LatentModel:
                 f"The model could not be fitted: {error}. Look for extreme values in the "
                 "response, covariates and offset, or try a simpler model."
             ) from None
-        inert = collapsed(self.priors, values)
+        inert = collapsed(self.assembly.priors, self.parameters, values)
         return Maximum(self.parameters, values, -loss, gradient, curvature, inert), mode
 
+    def state(self, maximum: Maximum, mode: Floats) -> dict[str, Any]:
+        return {**maximum.state(), "latent": self.assembly.named(mode)}
+
     def restored(self, state: dict[str, Any]) -> tuple[Maximum, Floats]:
-        """What `fit` returned, from `fit_state`."""
-        maximum = Maximum.restored(self.parameters, state)
-        return replace(maximum, inert=collapsed(self.priors, maximum.values)), state["mode"]
+        """What `fit` returned, from its `state`."""
+        maximum, blocks = Maximum.restored(self.parameters, state), state["latent"]
+        if list(blocks) == [UNNAMED_BLOCK] and len(blocks[UNNAMED_BLOCK]) == self.assembly.size:
+            blocks = self.assembly.named(blocks[UNNAMED_BLOCK])
+        mode = self.assembly.joined(blocks)
+        self._check_mode(maximum.values, mode)
+        inert = collapsed(self.assembly.priors, self.parameters, maximum.values)
+        return replace(maximum, inert=inert), mode
 
     def start_without_fields(self, pool: _core.Runner) -> Floats:
         """The starting values, with the coefficients and dispersion of the plain regression."""
         start = self.parameters.start
-        if not self.priors:
+        if not self.assembly.blocks:
             return start
-        # The priors' parameters stay in the vector, where they have no effect.
-        plain = replace(
-            self, design=replace(self.design, latent=self.design.latent[:, :0]), priors=()
-        )
+        # The terms' parameters stay in the vector, where they have no effect.
+        design = replace(self.design, latent=self.design.latent[:, :0])
+        plain = replace(self, design=design, assembly=Assembly([], self.parameters))
         return plain.fit(pool, start, hessian=False)[0].values
 
+    def _likelihood(self) -> _core.Likelihood:
+        return _core.Likelihood(self.kernel, self.response.ravel(), self.weights)
 
-def _structure(prior: Prior) -> _core.Structure:
-    if prior.log_range is None:
-        space = _core.Structure.fixed(prior.space)
-    else:
-        space = _core.Structure.matern(prior.space, prior.log_range, prior.anisotropy)
-    if prior.link == "ar1" and prior.atanh_rho is not None:
-        time = _core.Structure.ar1(prior.gaps, prior.atanh_rho)
-    elif prior.link == "rw":
-        time = _core.Structure.walk(prior.gaps)
-    else:
-        time = _core.Structure.identity(len(prior.gaps) + 1)
-    return time.scaled(prior.log_sd).kron(space)
-
-
-def fit_state(maximum: Maximum, mode: Floats) -> dict[str, Any]:
-    return {**maximum.state(), "mode": mode}
+    def _check_mode(self, values: Floats, mode: Floats) -> None:
+        """At the mode, each latent value's gradient is zero. That takes no factorisation to see."""
+        if not self.assembly.blocks:
+            return
+        pool, eta = runner(1), self.design.predictors(values, mode)
+        own = values[len(values) - self.dispersions :].tolist()
+        terms = self._likelihood().terms(pool, eta, own, information=True)[1]
+        count = len(eta) // len(terms)
+        curvature = np.einsum("iaa->ai", terms[:, 1 + count :].reshape(-1, count, count))
+        gradient = self.design.latent.T @ terms[:, 1 : 1 + count].T.ravel()
+        information = self.design.latent.power(2).T @ curvature.ravel()
+        for block in self.assembly.blocks:
+            (rows, columns, entries), _ = block.prior.structure.precision(pool, values)
+            lower = sparse.coo_array((entries, (rows.astype(int), columns.astype(int))))
+            precision = sparse.csr_array(lower + sparse.tril(lower, -1).T)
+            slopes = gradient[block.span] + precision @ mode[block.span]
+            distances = abs(slopes) / np.sqrt(information[block.span] + precision.diagonal())
+            if not (distances < _FURTHEST_FROM_MODE).all():
+                raise InputError(
+                    f"its values of {block.name} do not match the model and data that it "
+                    "describes. Fit it again."
+                )
 
 
 def fit_latent(model: LatentModel, threads: int | None) -> tuple[Maximum, Floats]:
@@ -114,7 +133,7 @@ class Posterior:
         support: Sparse | None,
         threads: int | None,
     ) -> None:
-        self.maximum, self.mode, self._threads = maximum, mode, threads
+        self.model, self.maximum, self.mode, self._threads = model, maximum, mode, threads
         pool = runner(threads)
         self._core = model.compile(pool, support).posterior(pool, maximum.values, mode)
 
@@ -134,14 +153,32 @@ class Posterior:
 
     def parameter_variance(self, fixed: Sparse | Floats, latent: Sparse | Floats) -> Floats:
         """What the parameters add to the variance of quantities with these rows of gradients."""
-        slopes = latent @ self._sensitivity
-        slopes[:, : fixed.shape[1]] += fixed
+        slopes = self._slopes(fixed, latent)
         return ((slopes @ self.maximum.covariance) * slopes).sum(axis=1)
 
-    def variance(self, fixed: Floats, latent: Floats) -> Floats:
-        """The variance of a few quantities, from their gradients in β and in x."""
-        given = (self._core.solve(runner(self._threads), latent) * latent).sum(axis=1)
-        return given + self.parameter_variance(fixed, latent)
+    def variance(self, fixed: Sparse, latent: Sparse) -> Floats:
+        """Of quantities with these rows of gradients in β and in x."""
+        given = [(latent[rows] * solved).sum(axis=1) for rows, solved in self._solved(latent)]
+        return np.concatenate(given) + self.parameter_variance(fixed, latent)
+
+    def covariance(self, fixed: Sparse, latent: Sparse) -> Floats:
+        """Like `variance`, but the whole matrix."""
+        given = np.hstack([latent @ solved.T for _, solved in self._solved(latent)])
+        slopes = self._slopes(fixed, latent)
+        total = given + slopes @ self.maximum.covariance @ slopes.T
+        return (total + total.T) / 2
+
+    def _slopes(self, fixed: Sparse | Floats, latent: Sparse | Floats) -> Floats:
+        """Gradients in the parameters, with the mode following them."""
+        slopes = latent @ self._sensitivity
+        slopes[:, : fixed.shape[1]] += fixed
+        return slopes
+
+    def _solved(self, latent: Sparse) -> Iterator[tuple[slice, Floats]]:
+        """Batches of the rows, each times the latent vector's covariance."""
+        for start in range(0, latent.shape[0], _BATCH):
+            rows = slice(start, start + _BATCH)
+            yield rows, self._core.solve(runner(self._threads), latent[rows].toarray())
 
     def draws(self, count: int, generator: np.random.Generator) -> tuple[Floats, Floats]:
         """Joint draws of the parameters and the latent vector, one row each."""

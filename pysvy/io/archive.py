@@ -23,9 +23,10 @@ from pysvy._errors import InputError, SurveyWarning
 from pysvy._limits import check_memory
 from pysvy._types import PathName
 from pysvy.io.table import Table
+from pysvy.io.upgrades import UPGRADES
 from pysvy.io.writing import checked_path, write_files
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MANIFEST = "pysvy.json"
 # Each kind's module. These names are in users' files: if a class is renamed, map its old name.
 _KINDS = {
@@ -100,7 +101,7 @@ def load(path: PathName) -> Any:
                 )
             # The user saw a fit's warnings when it was made, and `.check()` still has them.
             with warnings.catch_warnings(action="ignore", category=SurveyWarning):
-                return _decode(manifest["result"], archive)
+                return _decode(manifest["result"], archive, manifest["format"])
     except InputError as error:
         raise InputError(f"Cannot load {path}: {error}") from None
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
@@ -147,9 +148,9 @@ def _encode(value: Any, archive: zipfile.ZipFile) -> Any:
     return {tag: name}
 
 
-def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
+def _decode(value: Any, archive: zipfile.ZipFile, written_in: int) -> Any:
     if isinstance(value, list):
-        return [_decode(item, archive) for item in value]
+        return [_decode(item, archive, written_in) for item in value]
     if not isinstance(value, dict):
         return value
     ((tag, content),) = value.items()
@@ -160,7 +161,10 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
                 f"it holds a {kind!r}, which this release does not know. Upgrade pysvy."
             )
         cls = getattr(import_module(f"pysvy.{_KINDS[kind]}"), kind)
-        return cls._restore({name: _decode(part, archive) for name, part in state.items()})
+        state = {name: _decode(part, archive, written_in) for name, part in state.items()}
+        for older in range(written_in, FORMAT_VERSION):
+            state = UPGRADES[older](kind, state)
+        return cls._restore(state)
     readers: dict[str, Any] = {
         "float": float,
         "date": date.fromisoformat,
@@ -171,4 +175,4 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
         "array": lambda name: np.load(io.BytesIO(archive.read(name)), allow_pickle=False),
         "table": lambda name: pl.read_parquet(io.BytesIO(archive.read(name))),
     }
-    return readers[tag](_decode(content, archive))
+    return readers[tag](_decode(content, archive, written_in))

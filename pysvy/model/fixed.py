@@ -10,10 +10,11 @@ import pandas as pd
 import polars as pl
 from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.parser.types import Factor, Term
-from scipy import linalg, sparse
+from scipy import sparse
 
 from pysvy._errors import InputError, listing
 from pysvy._types import Flags, Floats, Sparse
+from pysvy.io.labels import positions_in
 from pysvy.io.table import Table, rows_text
 from pysvy.model.expressions import Expression
 from pysvy.model.formula import Formula, Special, refuse_special, without_response
@@ -75,11 +76,9 @@ class FixedEffects:
             )
         return Factor(piece.label, eval_method="lookup")
 
-    def check(self, table: Table, skip: str | None = None) -> None:
-        """Raise unless the table has usable values in every column but `skip`."""
-        for name in self.columns:
-            if name != skip:
-                self._column(table, name)
+    def check(self, table: Table, column: str) -> None:
+        """Raise unless the table has usable values in one of the columns."""
+        self._column(table, column)
 
     def is_factor(self, column: str) -> bool:
         return column in self._factors
@@ -122,10 +121,10 @@ class FixedEffects:
         if name not in self._factors:
             return table.numbers(name)
         values, levels = table.labels(name), self._factors[name]
-        known = values.cast(pl.String).is_in(levels.cast(pl.String).implode())
+        places = positions_in(values, levels)
         remedy = f"The fit knows {listing(levels, 20)}. Use one of those."
-        table.reject(~known, name, "has a level that the fit never saw", remedy)
-        return values.cast(levels.dtype).to_numpy()
+        table.reject(places < 0, name, "has a level that the fit never saw", remedy)
+        return levels.gather(places).to_numpy()
 
     def values(self, table: Table) -> dict[str, Any]:
         """Each expression's finished column, or columns, by its label."""
@@ -216,15 +215,27 @@ def swept(
 
 def collinear(matrix: Floats) -> list[int]:
     """The first set of columns that are linearly dependent, or none."""
-    norms = np.linalg.norm(matrix, axis=0)
-    if not norms.all():
-        return [int(np.argmin(norms))]
-    triangle: Any = np.linalg.qr(matrix / norms, mode="r")
-    for j in range(matrix.shape[1]):
-        if j >= len(triangle) or abs(triangle[j, j]) < 1e-7:
-            weights = linalg.solve_triangular(triangle[:j, :j], triangle[:j, j])
-            return [*np.flatnonzero(abs(weights) > 1e-5).tolist(), j]
-    return []
+    if not (redundant := dependent(matrix)):
+        return []
+    last = redundant[0]
+    scaled = matrix[:, : last + 1] / np.linalg.norm(matrix[:, : last + 1], axis=0).clip(1e-300)
+    weights = np.linalg.lstsq(scaled[:, :last], scaled[:, last])[0]
+    return [*np.flatnonzero(abs(weights) > 1e-5).tolist(), last]
+
+
+def dependent(matrix: Floats) -> list[int]:
+    """The columns that are combinations of earlier ones."""
+    triangle: Any = np.linalg.qr(matrix / np.linalg.norm(matrix, axis=0).clip(1e-300), mode="r")
+    basis, found = np.zeros((len(triangle), 0)), []
+    for j, column in enumerate(triangle.T):
+        # The second pass takes out what rounding left from the first.
+        for _ in range(2):
+            column = column - basis @ (basis.T @ column)
+        if (length := np.linalg.norm(column)) < 1e-7:
+            found.append(j)
+        else:
+            basis = np.column_stack([basis, column / length])
+    return found
 
 
 def _is_text(table: Table, name: str) -> bool:

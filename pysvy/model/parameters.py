@@ -36,11 +36,22 @@ class Parameter:
         return f"{self.term} ({self.component})"
 
 
+def positive_parameter(
+    component: str, term: str, start: float, lower: float, upper: float
+) -> Parameter:
+    """One that is estimated as a log. The start and limits are on its natural scale."""
+    return Parameter(component, term, np.log(start), np.log(lower), np.log(upper), "log")
+
+
 class Parameters(list[Parameter]):
     def add(self, parameter: Parameter) -> int:
         """Append a parameter and return its position."""
         self.append(parameter)
         return len(self) - 1
+
+    def position(self, parameter: Parameter) -> int:
+        """Of a parameter that terms may share. It is appended if it is new."""
+        return self.index(parameter) if parameter in self else self.add(parameter)
 
     @property
     def start(self) -> Floats:

@@ -9,6 +9,7 @@ from scipy.optimize import approx_fprime
 
 from pysvy._types import Floats
 from pysvy.inference.likelihood_fit import Maximum
+from pysvy.model.terms.field import ANISOTROPY
 from pysvy.spatial.model import SpatialModel
 
 
@@ -16,11 +17,12 @@ def anisotropy_rows(
     model: SpatialModel, maximum: Maximum
 ) -> list[tuple[str, str, str, float, float]]:
     """The shortest and longest range, and the direction of the longest."""
-    if model.anisotropy is None:
+    if ANISOTROPY[0] not in model.parameters:
         return []
+    shape = [model.parameters.index(parameter) for parameter in ANISOTROPY]
 
     def ellipse(values: Floats) -> tuple[float, float]:
-        a, b = values[list(model.anisotropy or ())]
+        a, b = values[shape]
         xx, yy = np.exp(a), (1 + b**2) / np.exp(a)
         return np.arccosh(max((xx + yy) / 2, 1)) / 2, np.degrees(np.arctan2(2 * b, xx - yy)) / 2
 
@@ -37,9 +39,10 @@ def anisotropy_rows(
             np.sqrt(slope @ maximum.covariance @ slope),
         )
 
+    priors = model.assembly.priors
     rows = [
         row(model.parameters[j].component, term, "log", partial(log_range, j, sign))
-        for j in sorted({prior.log_range for prior in model.priors if prior.log_range is not None})
+        for j in sorted({prior.log_range for prior in priors if prior.log_range is not None})
         for term, sign in (("range_min", -1), ("range_max", 1))
     ]
     return [*rows, row("anisotropy", "angle", "identity", lambda values: ellipse(values)[1])]

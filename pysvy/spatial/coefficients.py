@@ -5,16 +5,14 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy.special import logit
 
 from pysvy._errors import InputError, listing
 from pysvy._types import Flags, Floats, Integers
+from pysvy.model.families.links import Link, TwoParts, least_squares
+from pysvy.model.families.responses import Observed
+from pysvy.model.fixed import dependent
 from pysvy.model.parameters import Parameter
-from pysvy.spatial.families import Family
 from pysvy.spatial.predictor import Predictor
-
-# A first predictor this high makes a catch certain, to eight digits or more.
-_CERTAIN = 20.0
 
 
 @dataclass(frozen=True)
@@ -27,81 +25,54 @@ class Coefficients:
 
 
 def coefficients(
-    family: Family,
-    terms: list[Predictor],
-    response: Floats,
+    link: Link,
+    predictors: list[Predictor],
+    observed: Observed,
     offset: Floats,
     times: pl.Series,
     steps: Integers,
 ) -> Coefficients:
-    caught = response > 0
-    matrices = [part.matrix.toarray() for part in terms]
+    caught = observed.values > 0
+    matrices = [part.matrix.toarray() for part in predictors]
     surveys = {times[int(step)]: steps == step for step in np.unique(steps)}
     _refuse_empty(
         matrices, {time: rows for time, rows in surveys.items() if not caught[rows].any()}
     )
-    for part in terms:
+    for part in predictors:
         part.check_rank()
-    if family.link == "log":
-        level = np.log(response + 0.1 * response.mean()) - offset
-        level += np.log(response.sum() / np.exp(level + offset).sum())
-        start = _solve(matrices[0], level)
-        return Coefficients(_named(family.parts[0], terms[0], start), [], False)
-    terms[1].check_rank(caught, " among the hauls with a catch")
-
-    # Where every haul caught fish, the likelihood rises for ever with that year's chance of a
-    # catch. In a Poisson-link model it does so only if the weight can fall to match.
-    first, second = matrices
-    needed = matrices if family.link == "poisson_link" else [first]
-    groups = {None: caught} if caught.all() and _spans(needed, caught) else surveys
-    full = {
-        time: rows for time, rows in groups.items() if caught[rows].all() and _spans(needed, rows)
-    }
+    full = {}
+    if isinstance(link, TwoParts):
+        predictors[1].check_rank(caught, " among the hauls with a catch")
+        # Where every haul caught fish, the likelihood rises for ever with that year's chance of a
+        # catch. In a Poisson-link model it does so only if the weight can fall to match.
+        needed = matrices if link.carried else matrices[:1]
+        groups = {None: caught} if caught.all() and _spans(needed, caught) else surveys
+        full = {
+            t: rows for t, rows in groups.items() if caught[rows].all() and _spans(needed, rows)
+        }
     certain = np.any([np.zeros_like(caught), *full.values()], axis=0)
 
-    chance = np.clip(caught[~certain].mean(), 0.02, 0.98) if not certain.all() else 0.5
-    if family.link == "delta":
-        start = _solve(first, logit(chance) + _CERTAIN * certain)
-        base = offset
+    starts = link.start(matrices, observed, offset, certain)
+    parameters = [
+        Parameter(part, *pair)
+        for part, predictor, start in zip(link.parts, predictors, starts, strict=True)
+        for pair in zip(predictor.names, start, strict=True)
+    ]
+    first = len(starts[0])
+    if certain.all():
+        held = list(range(first))
     else:
-        start = _solve(first, np.log(-np.log1p(-chance)) - offset.mean() + _CERTAIN * certain)
-        log_n = first @ start + offset
-        base = log_n - np.log(-np.expm1(-np.exp(log_n.clip(-300, 300))))
-    weights = _solve(second[caught], np.log(response[caught]) - base[caught])
-
-    held = set(range(first.shape[1])) if certain.all() else _pivots(first, list(full.values()))
-    parameters = _named(family.parts[0], terms[0], start)
+        # With the first part's last, they are the ones to be found redundant.
+        order = np.roll(np.arange(len(parameters)), -first)
+        held = order[dependent(link.determined(matrices, caught, certain)[:, order])].tolist()
     for j in held:
-        parameters[j] = replace(parameters[j], lower=start[j], upper=start[j])
-    parameters += _named(family.parts[1], terms[1], weights)
+        parameters[j] = replace(parameters[j], lower=parameters[j].start, upper=parameters[j].start)
     return Coefficients(parameters, list(full), bool(certain.all()))
-
-
-def _named(component: str, terms: Predictor, start: Floats) -> list[Parameter]:
-    return [Parameter(component, *pair) for pair in zip(terms.names, start, strict=True)]
-
-
-def _solve(matrix: Floats, target: Floats) -> Floats:
-    scale = np.linalg.norm(matrix, axis=0).clip(1e-300)
-    return np.linalg.lstsq(matrix / scale, target)[0] / scale
 
 
 def _spans(matrices: list[Floats], rows: Flags) -> bool:
     """Whether each part can move these rows together and no others."""
-    return all(abs(m @ _solve(m, rows.astype(float)) - rows).max() < 1e-6 for m in matrices)
-
-
-def _pivots(matrix: Floats, groups: list[Flags]) -> set[int]:
-    """Coefficients that, when held, stop each group of rows from moving on its own."""
-    directions = [_solve(matrix, rows.astype(float)) for rows in groups]
-    held = set()
-    while directions:
-        direction = directions.pop()
-        # The last is a year's own coefficient, where the first may be the intercept.
-        j = int(np.flatnonzero(abs(direction) > 0.5 * abs(direction).max())[-1])
-        held.add(j)
-        directions = [other - other[j] / direction[j] * direction for other in directions]
-    return held
+    return all(abs(m @ least_squares(m, rows.astype(float)) - rows).max() < 1e-6 for m in matrices)
 
 
 def _refuse_empty(matrices: list[Floats], empty: dict[Any, Flags]) -> None:

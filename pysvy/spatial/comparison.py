@@ -37,12 +37,12 @@ def compare_fits(
     (first_name, first), rows = next(iter(fits.items())), []
     for name, fit in fits.items():
         model = fit._model
-        if not np.array_equal(model.latent.response, first._model.latent.response):
+        if not np.array_equal(model.observed.values, first._model.observed.values):
             raise InputError(
                 f"{name!r} and {first_name!r} were fitted to different responses, so their "
                 "likelihoods cannot be compared. Fit both to the same rows and column."
             )
-        if model.family.counts != first._model.family.counts:
+        if model.family.response.measure != first._model.family.response.measure:
             raise InputError(
                 f"Only one of {name!r} and {first_name!r} is for counts, so their likelihoods "
                 "cannot be compared. Compare like with like."

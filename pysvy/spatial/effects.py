@@ -8,8 +8,8 @@ from pysvy.inference.laplace import Posterior
 from pysvy.inference.sampling import summarise
 from pysvy.io.table import Table
 from pysvy.model.fixed import swept
-from pysvy.spatial.model import Sites, SpatialModel
-from pysvy.spatial.predictor import Intercepts
+from pysvy.model.terms import Rows, Sites
+from pysvy.spatial.model import SpatialModel
 
 _DRAWS = 1000
 
@@ -20,15 +20,14 @@ def effects(
     samples = model.samples
     typical: dict[str, pl.Series] = {}
     shown: dict[str, tuple[str, pl.Series | None]] = {}
-    for predictor in model.terms:
+    for predictor in model.predictors:
         for component, terms in (("density", predictor.density), ("catchability", predictor.gear)):
             typical |= terms.typical(samples).to_dict()
             shown |= {name: (component, terms.levels(samples, name)) for name in terms.columns}
-        for term in predictor.random:
-            if isinstance(term, Intercepts):
-                typical.setdefault(term.name, samples.labels(term.name).mode().sort()[:1])
-                shown[term.name] = "random intercept", term.levels
-    shown.pop(model.options.time or "", None)
+        for name in (name for term in predictor.terms for name in term.groups):
+            typical.setdefault(name, samples.labels(name).mode().sort()[:1])
+            shown[name] = "random intercept", samples.labels(name).unique().sort()
+    shown = {name: how for name, how in shown.items() if not model.is_time(name)}
     if not shown:
         raise InputError("This model has no covariates but the year, so it has no effects to show.")
     base, maximum = pl.DataFrame(typical), posterior.maximum
@@ -39,14 +38,11 @@ def effects(
     for name, (component, levels) in shown.items():
         labels, rows = swept(base, name, levels, samples)
         table = Table(pl.concat([base, rows], how="vertical_relaxed"), samples.name)
-        # Weights of zero leave the fields out.
-        corners = model.sites.corners[[0] * len(table)]
-        design = model.design(
-            table, Sites(corners, np.zeros(corners.shape), np.zeros(len(table), int)), gear=True
-        )
+        steps, nowhere = np.zeros(len(table), dtype=int), Sites.nowhere(len(table))
+        design = model.design(Rows(table, steps, nowhere, sampled=True, averaged_over=model.rows))
         eta = design.fixed @ values[: design.fixed.shape[1]] + design.latent @ latent
-        logs = model.family.log_mean(eta.reshape(len(model.terms), len(table), -1))[0]
-        ratios = np.exp((logs[1:] - logs[0]).clip(max=100)).T
+        means = model.link.mean(eta.reshape(len(model.parts), len(table), -1)).value
+        ratios = (means[1:] / means[0].clip(1e-100)).T
         numbers = summarise(ratios[1:]) | {"estimate": ratios[0]}
         frames.append(
             labels.select(pl.lit(component).alias("component"), pl.all()).with_columns(**numbers)

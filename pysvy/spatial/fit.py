@@ -16,17 +16,19 @@ from pysvy._runtime import chosen_seed
 from pysvy._types import Chart, Floats, Integers, TableLike
 from pysvy.geometry.mesh import Mesh
 from pysvy.inference.checks import Checks
-from pysvy.inference.laplace import Posterior, fit_latent, fit_state
+from pysvy.inference.laplace import Posterior, fit_latent
 from pysvy.inference.likelihood_fit import Maximum
 from pysvy.inference.replicates import run_replicates
 from pysvy.io.archive import Saveable, fields_of
 from pysvy.io.table import Table
+from pysvy.model.families.links import TwoParts
 from pysvy.model.parameters import parameter_table
 from pysvy.results.index import Index
-from pysvy.spatial import results, validation
+from pysvy.spatial import results, sums, validation
 from pysvy.spatial.anisotropy import anisotropy_rows
 from pysvy.spatial.effects import effects
-from pysvy.spatial.model import Options, SpatialModel
+from pysvy.spatial.model import SpatialModel
+from pysvy.spatial.options import Options
 from pysvy.spatial.prediction import Grid
 from pysvy.spatial.verdicts import check_fit
 
@@ -119,7 +121,7 @@ class SpatialFit(Saveable, Summarised):
     @cached_property
     def parameters(self) -> pl.DataFrame:
         """Columns `component, term, estimate, se, lower, upper`. A held value has no SE."""
-        order = {part: i for i, part in enumerate(self._model.family.parts)}
+        order = {part: i for i, part in enumerate(self._model.parts)}
         rows = [row for row in self._maximum.rows() if row[0] in order] + anisotropy_rows(
             self._model, self._maximum
         )
@@ -155,7 +157,7 @@ class SpatialFit(Saveable, Summarised):
                 method). The total at the fields' mode is too low.
             by: A column of regions, which become the index's categories.
         """
-        table = results.index(*self._on(grid), area, by, bias_correct)
+        table = sums.index(*self._on(grid), area, by, bias_correct)
         method = "Spatial index" if bias_correct else "Spatial index, uncorrected"
         return Index(table, method, tuple(self.check()._failures()), self._model.samples.simulated)
 
@@ -164,12 +166,13 @@ class SpatialFit(Saveable, Summarised):
 
         It is a map that the data allow, and is patchier than that of `predict`.
         """
-        values, latent = self._posterior.draws(1, _generator(seed))
-        return results.drawn(Grid(self._model, Table.of(grid, "grid")), values[0], latent[0])
+        cells, posterior = self._on(grid)
+        values, latent = posterior.draws(1, _generator(seed))
+        return results.drawn(cells, values[0], latent[0])
 
     def centre_of_gravity(self, grid: TableLike, *, area: str | float) -> pl.DataFrame:
         """The density-weighted mean position in km: `time, axis, estimate, se, lower, upper`."""
-        return results.centres(*self._on(grid), area)
+        return sums.centres(*self._on(grid), area)
 
     def residuals(self, *, seed: int | None = None) -> pl.DataFrame:
         """The samples with a randomised quantile `residual`, standard normal if the model is right.
@@ -213,7 +216,7 @@ class SpatialFit(Saveable, Summarised):
         The others are held at their mean or commonest level, and a curve is 1 at its own. Columns:
         `component, covariate, value, level, estimate, se, lower, upper`.
         """
-        return effects(self._model, self._posterior, _generator(seed))
+        return effects(*self._anywhere, _generator(seed))
 
     def cross_validate(
         self,
@@ -252,7 +255,9 @@ class SpatialFit(Saveable, Summarised):
             "log_se": ("SE", "Standard error of log density"),
             "residuals": ("residual", "Quantile residuals"),
             **(
-                {"encounter": ("chance", "Chance of a catch")} if len(self._model.terms) > 1 else {}
+                {"encounter": ("chance", "Chance of a catch")}
+                if isinstance(self._model.link, TwoParts)
+                else {}
             ),
         }
         if not isinstance(show, str):
@@ -285,14 +290,23 @@ class SpatialFit(Saveable, Summarised):
         )
 
     def _on(self, grid: TableLike | None) -> tuple[Grid, Posterior]:
-        model = self._model
-        table = model.samples if grid is None else Table.of(grid, "grid")
-        if not model.grouped(table):
-            return Grid(model, table), self._posterior
-        support = model.support(table)
-        return Grid(model, table), Posterior(
-            model.latent, self._maximum, self._mode, support, self._threads
-        )
+        table = self._model.samples if grid is None else Table.of(grid, "grid")
+        model, posterior = self._covering(table) if self._model.grouped(table) else self._anywhere
+        return Grid(model, table), posterior
+
+    def _covering(self, grid: Table | None) -> tuple[SpatialModel, Posterior]:
+        model, support = self._model.covering(grid)
+        mode = model.assembly.padded(self._model.assembly.named(self._mode))
+        return model, Posterior(model.latent, self._maximum, mode, support, self._threads)
+
+    @cached_property
+    def _anywhere(self) -> tuple[SpatialModel, Posterior]:
+        """For any grid that has no random effects of its own."""
+        return self._covering(None)
+
+    @property
+    def _posterior(self) -> Posterior:
+        return self._anywhere[1]
 
     def _folds(self, folds: int, block_km: float | None, seed: int) -> Integers:
         return validation.assign_folds(self._model, folds, block_km, _generator(seed))
@@ -313,7 +327,7 @@ class SpatialFit(Saveable, Summarised):
 
     def _state(self) -> dict[str, Any]:
         model = self._model
-        fit = fit_state(self._maximum, self._mode)
+        fit = model.latent.state(self._maximum, self._mode)
         return {
             "options": fields_of(model.options),
             "samples": model.samples,
@@ -325,11 +339,6 @@ class SpatialFit(Saveable, Summarised):
     def _restore(cls, state: dict[str, Any]) -> Self:
         model = SpatialModel(Options(**state["options"]), state["samples"], state["mesh"])
         return cls(model, *model.latent.restored(state["fit"]))
-
-    @cached_property
-    def _posterior(self) -> Posterior:
-        model = self._model
-        return Posterior(model.latent, self._maximum, self._mode, model.support(), self._threads)
 
     def _summary(self) -> tuple[str, Sequence[str], pl.DataFrame]:
         model, options = self._model, self._model.options

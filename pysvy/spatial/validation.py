@@ -12,12 +12,13 @@ from scipy.special import logsumexp, ndtri
 from pysvy._display import Summarised, titled
 from pysvy._errors import InputError, check_positive, check_whole
 from pysvy._runtime import runner
-from pysvy._types import Chart, Floats, Integers
-from pysvy.inference.laplace import Design, Posterior
+from pysvy._types import Chart, Flags, Floats, Integers
+from pysvy.inference.laplace import Posterior
 from pysvy.inference.likelihood_fit import Maximum
 from pysvy.io.archive import Saveable
+from pysvy.model.assembly import Design
+from pysvy.model.families.laws import Law
 from pysvy.model.fixed import collinear
-from pysvy.spatial.distributions import distribution
 from pysvy.spatial.model import SpatialModel
 
 # The draws of the fields over which a left-out sample's density is averaged.
@@ -26,9 +27,8 @@ _DRAWS = 100
 
 def residuals(model: SpatialModel, posterior: Posterior, generator: np.random.Generator) -> Floats:
     """At the fields' mode they would be too small, so they are at one draw (Waagepetersen 2006)."""
-    values, latent = posterior.maximum.values, posterior.latent_draws(1, generator)[0]
-    law = distribution(model.options.family, model.latent.design.predictors(values, latent), values)
-    lower, upper = law.steps(model.latent.response)
+    law = _law(model, posterior, posterior.latent_draws(1, generator)[0])
+    lower, upper = law.steps(model.observed.values)
     return ndtri((lower + (upper - lower) * generator.random(len(lower))).clip(1e-15, 1 - 1e-15))
 
 
@@ -40,21 +40,26 @@ def simulated(
     generator: np.random.Generator,
 ) -> Floats:
     """A row of responses for each replicate. Smooths are always drawn given the data."""
-    values, design, rows = posterior.maximum.values, model.latent.design, []
+    fitted, rows = posterior.model, []
     if new_fields:
         # With no link to the samples, the posterior is the prior.
-        unseen = replace(model.latent, design=replace(design, latent=design.latent * 0))
+        unseen = replace(fitted, design=replace(fitted.design, latent=fitted.design.latent * 0))
         prior = Posterior(unseen, posterior.maximum, 0 * posterior.mode, None, 1)
     for _ in range(count):
         latent = posterior.latent_draws(1, generator)[0]
         if new_fields:
-            latent = np.where(model.in_smooths, latent, prior.latent_draws(1, generator)[0])
-        rows.append(
-            distribution(model.options.family, design.predictors(values, latent), values).draw(
-                generator
-            )
-        )
+            fresh = prior.latent_draws(1, generator)[0]
+            for block in fitted.assembly.blocks:
+                if not block.term.fixed_curve:
+                    latent[block.span] = fresh[block.span]
+        rows.append(_law(model, posterior, latent).draw(generator))
     return np.array(rows)
+
+
+def _law(model: SpatialModel, posterior: Posterior, latent: Floats) -> Law:
+    values = posterior.maximum.values
+    eta = posterior.model.design.predictors(values, latent)
+    return model.family.law(eta, values, model.observed)
 
 
 def assign_folds(
@@ -64,8 +69,7 @@ def assign_folds(
     folds = check_whole("folds", folds, 2, len(model.samples))
     if block_km is None:
         return (
-            np.argsort(np.lexsort((generator.random(len(model.samples)), model.sites.steps)))
-            % folds
+            np.argsort(np.lexsort((generator.random(len(model.samples)), model.rows.steps))) % folds
         )
     points = model.positions(model.samples)
     squares = (points - points.min(axis=0)) // check_positive("block_km", block_km)
@@ -96,36 +100,35 @@ class Refit:
 
     def __call__(self, fold: int) -> pl.DataFrame:
         model, held = self.fit._model, self.folds == fold
-        whole, parts = model.latent, len(model.terms)
+        whole, parts = model.latent, len(model.parts)
 
-        def rows(kept: np.ndarray) -> Design:
-            design, picked = whole.design, np.flatnonzero(np.tile(kept, parts))
-            return Design(design.offset[picked], design.fixed[picked], design.latent[picked])
+        def rows(kept: Flags) -> Design:
+            return whole.design[np.flatnonzero(np.tile(kept, parts))]
 
-        for part, terms in enumerate(model.terms):
-            if tied := collinear(
-                terms.matrix[~held & ((whole.response > 0) | (part == 0))].toarray()
-            ):
+        for part, predictor in enumerate(model.predictors):
+            used = ~held & ((model.observed.values > 0) | (part == 0))
+            if tied := collinear(predictor.matrix[used].toarray()):
                 raise InputError(
-                    f"Without fold {fold}, the term {terms.names[tied[-1]]} cannot be estimated. "
-                    "Use more folds or smaller blocks, or merge that level."
+                    f"Without fold {fold}, the term {predictor.names[tied[-1]]} cannot be "
+                    "estimated. Use more folds or smaller blocks, or merge that level."
                 )
         rest = replace(whole, response=whole.response[~held], design=rows(~held))
-        maximum: Maximum
         maximum, mode = rest.fit(runner(1), self.fit._maximum.values, hessian=False)
         draws = Posterior(rest, maximum, mode, None, 1).latent_draws(
             _DRAWS, np.random.default_rng([self.seed, fold])
         )
-        design, seen, logs, means = rows(held), whole.response[held], [], []
+        design, seen, logs, means = rows(held), model.observed[held], [], []
         for latent in draws:
-            eta = design.predictors(maximum.values, latent)
-            logs.append(distribution(model.options.family, eta, maximum.values).log_density(seen))
-            means.append(np.exp(model.family.log_mean(eta.reshape(parts, -1))[0]))
+            eta = design.predictors(maximum.values, latent).reshape(parts, -1)
+            logs.append(model.family.law(eta, maximum.values, seen).log_density(seen.values))
+            means.append(model.link.mean(eta).value)
         scores = {
             "estimate": np.mean(means, axis=0),
             "log_density": logsumexp(logs, axis=0) - np.log(_DRAWS),
         }
-        return pl.DataFrame({"row": np.flatnonzero(held), "fold": fold, "observed": seen, **scores})
+        return pl.DataFrame(
+            {"row": np.flatnonzero(held), "fold": fold, "observed": seen.values, **scores}
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)

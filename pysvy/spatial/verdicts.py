@@ -1,11 +1,12 @@
 """The checks of a spatial fit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pysvy._errors import listing
 from pysvy.inference.checks import Checks
 from pysvy.inference.likelihood_fit import Maximum
-from pysvy.model.priors import range_verdict
 from pysvy.model.verdict import Verdict
 from pysvy.spatial.model import SpatialModel
 
@@ -15,12 +16,9 @@ _UNDETERMINED = 10
 
 def check_fit(model: SpatialModel, maximum: Maximum) -> Checks:
     verdicts = [*maximum.verdicts(), _coefficients(model, maximum)]
-    if model.mesh and model.fields:
-        spacing = model.mesh._spacing(model.sites.corners)
-        verdicts += [
-            _field_sds(model, maximum),
-            range_verdict(model.fields, model.parameters, maximum.values, model.extent, spacing),
-        ]
+    remedies = {"field SD": _without_collapsed(maximum), "range": _range_remedy(model, maximum)}
+    for check, verdict in model.assembly.verdicts(maximum.values).items():
+        verdicts.append(replace(verdict, remedy=remedies.get(check, verdict.remedy)))
     if certain := model.coefficients.certain:
         when = "" if model.coefficients.always else f" in {listing(certain, 50)}"
         finding = f"Every haul caught fish{when}, so the chance of a catch there is held at 1."
@@ -47,15 +45,21 @@ def _coefficients(model: SpatialModel, maximum: Maximum) -> Verdict:
     )
 
 
-def _field_sds(model: SpatialModel, maximum: Maximum) -> Verdict:
-    gone = [model.parameters[p.log_sd] for p in model.fields if p.log_sd in maximum.inert]
-    if not gone:
-        return Verdict("field SD", True, "Every field varies.")
-    switches = {"spatial=False" if p.term == "spatial_sd" else "spatiotemporal='off'" for p in gone}
-    return Verdict(
-        "field SD",
-        False,
-        f"The {listing(p.label for p in gone)} collapsed to zero.",
+def _without_collapsed(maximum: Maximum) -> str:
+    switches = {"spatial_sd": "spatial=False", "spatiotemporal_sd": "spatiotemporal='off'"}
+    gone = {maximum.parameters[j].term for j in maximum.inert}
+    needed = [switch for term, switch in switches.items() if term in gone]
+    return (
         "The data show no such variation, and the fit is that of the model without it. If no "
-        f"other part needs the field, refit with {' and '.join(sorted(switches))}.",
+        f"other part needs the field, refit with {' and '.join(needed)}."
     )
+
+
+def _range_remedy(model: SpatialModel, maximum: Maximum) -> str:
+    live = {p.log_range for p in model.assembly.priors if p.log_range is not None}
+    if any(np.exp(maximum.values[j]) > model.extent for j in live - set(maximum.inert)):
+        return (
+            "The field acts as a trend or an intercept. Add the missing covariate or year effect "
+            "to the formula, or turn the field off."
+        )
+    return "The mesh cannot resolve so fine a field. Use more knots, or turn the field off."

@@ -10,24 +10,36 @@ from typing import Any
 import numpy as np
 import polars as pl
 from scipy import sparse
-from scipy.special import expit, logit
+from scipy.special import expit
 
-from pysvy._errors import InputError
 from pysvy._runtime import running
 from pysvy._types import Floats, Integers, Sparse
-from pysvy.geometry.mesh import fixed_width_rows
 from pysvy.geometry.positions import extent
 from pysvy.inference.checks import Checks
-from pysvy.inference.laplace import Design, LatentModel, Posterior, fit_state
+from pysvy.inference.derived import Cells, Derived, derive
+from pysvy.inference.laplace import LatentModel, Posterior
+from pysvy.inference.quantities.base import Quantity
+from pysvy.inference.quantities.odds import LogOdds
+from pysvy.inference.quantities.totals import Totals
+from pysvy.io.table import Table
+from pysvy.model.assembly import Assembly
+from pysvy.model.families.links import LOG
 from pysvy.model.parameters import Parameter, Parameters, parameter_table
-from pysvy.model.priors import Prior, range_parameter, range_verdict, sd_parameter
+from pysvy.model.priors import sd_parameter
+from pysvy.model.terms import Rows, Sites, Term
+from pysvy.model.terms.basis import Basis, KnownPriors
+from pysvy.model.terms.field import Field, Space
+from pysvy.model.terms.stepped import Walk
 from pysvy.results.index import Z95
 from pysvy.vertical.data import Layout
 from pysvy.vertical.options import Options
 
+# The part of a predictor that a row does not use.
+_UNUSED = ""
+
 
 class Maximised:
-    """The latent vector has the linear effects, then the components of each random term."""
+    """A part is one layer's n or w. A row's predictors are the n and w of up to two layers."""
 
     def __init__(
         self,
@@ -37,130 +49,107 @@ class Maximised:
         saved: dict[str, Any] | None = None,
     ) -> None:
         self.layout, self.options, self._threads = layout, options, threads
-        priors, count, seen = options.priors, 2 * len(layout.layers), layout.observations
-        self._names = [(layer, part) for part in "nw" for layer in layout.layers]
-        self._width = 1 + len(layout.covariate_names)
-        linear = [
-            p
-            for _, part in self._names
-            for p in (getattr(priors, f"mean_{part}"), *[priors.slope] * (self._width - 1))
-        ]
-        self._means, sds = np.array([*linear, priors.catchability]).T
-
-        parameters = Parameters([Parameter("priors", "scale", 0.0, 0.0, 0.0)])
-        blocks = [Prior(sparse.diags_array(sds**-2, format="csr"), 0)]
-        ranges = {}
-        for part, km in zip("nw", options.ranges or (None, None), strict=True):
-            free = replace(
-                range_parameter("all layers", extent(layout.cells)), term=f"range_{part}"
-            )
-            held = km is not None or not (options.spatial or options.spatiotemporal)
-            at = free.start if km is None else np.log(km)
-            ranges[part] = parameters.add(
-                replace(free, start=at, lower=at, upper=at) if held else free
-            )
-        self._terms = [term for term, used in options.sd_terms.items() if used]
-        for term in self._terms:
-            for layer, part in self._names:
-                log_sd = parameters.add(sd_parameter(layer, f"{term}_{part}"))
-                walk: dict[str, Any] = (
-                    {} if term == "spatial_sd" else {"link": "rw", "gaps": layout.gaps[1:]}
-                )
-                if term == "intercept_sd":
-                    blocks.append(Prior(sparse.eye_array(1, format="csr"), log_sd, **walk))
-                else:
-                    blocks.append(Prior(layout.knots.mesh._core, log_sd, ranges[part], **walk))
+        self._parts = {f"{layer} {kind}": (layer, kind) for kind in "nw" for layer in layout.layers}
+        self._assembly = self._assembled()
+        parameters, seen = self._assembly.parameters, layout.observations
         for gear, used in (
             ("trawl", layout.is_trawl.any()),
             ("acoustic", not layout.is_trawl.all()),
         ):
-            parameters.add(Parameter(gear, "log_sigma", 0.0, -7.0 * used, 3.0 * used))
+            limits = (-7.0, 3.0) if used else (0.0, 0.0)
+            parameters.add(Parameter(gear, "log_sigma", 0.0, *limits))
 
-        both, ratio = seen.response[1::3], layout.is_trawl * float(seen.catchability)
-        where = layout.steps, layout.row_knots, seen.covariates
-        parts = [
-            self._rows(
-                seen.components[:, k].astype(int), *where, ratio * (k % 2), both if k > 1 else 1.0
-            )
-            for k in range(4)
-        ]
-        self._model = LatentModel("layered", seen.response, self._design(parts), blocks, parameters)
+        response = seen.response.reshape(-1, 3)
+        parts = np.array(list(self._parts))[seen.components.astype(int)]
+        parts[response[:, 1] == 0, 2:] = _UNUSED
+        # The catchability multiplies the trawl's w.
+        ratio = np.outer(layout.is_trawl & seen.catchability, [0, 1, 0, 1]).astype(float)
+        rows = self._rows(parts, layout.steps, layout.row_knots, seen.covariates, ratio)
+        self._model = LatentModel(
+            "layered", response, self._assembly.design(rows), self._assembly, 2
+        )
         with running(threads, "Fitting", "steps") as pool:
             self.maximum, self._mode = (
                 self._model.restored(saved) if saved else self._model.fit(pool, parameters.start)
             )
 
-        layer, step, knot = (
-            axis.ravel() for axis in np.indices((count // 2, len(layout.times), len(layout.areas)))
-        )
-        where = step, knot, layout.knot_covariates[knot]
-        self._cells = self._design(
-            [
-                self._rows(layer + k % 2 * (count // 2), *where, 0.0 * step, float(k < 2))
-                for k in range(4)
-            ]
-        )
-
     def saved(self) -> dict[str, Any]:
-        return fit_state(self.maximum, self._mode)
+        return self._model.state(self.maximum, self._mode)
+
+    def _assembled(self) -> Assembly:
+        layout, options, priors = self.layout, self.options, self.options.priors
+        mesh, gaps = layout.knots.mesh, layout.gaps[1:]
+        space = Space(mesh, extent(layout.cells), mesh._spacing(mesh.triangles))
+        ranges = {kind: space.range("all layers", f"range_{kind}") for kind in "nw"}
+        for kind, at in zip("nw", np.log(options.ranges or ()), strict=False):
+            ranges[kind] = replace(ranges[kind], start=at, lower=at, upper=at)
+
+        slopes = [priors.slope] * len(layout.covariate_names)
+        terms: list[Term] = [
+            KnownPriors("linear", part, [getattr(priors, f"mean_{kind}"), *slopes], _covariates)
+            for part, (_, kind) in self._parts.items()
+        ]
+        terms.append(KnownPriors("catchability", None, [priors.catchability], _ratio))
+        for name in (name for name, used in options.sd_terms.items() if used):
+            for part, (layer, kind) in self._parts.items():
+                label, sd = name.removesuffix("_sd"), sd_parameter(layer, f"{name}_{kind}")
+                if label == "intercept":
+                    terms.append(Walk(Basis(label, part, sd), gaps))
+                else:
+                    field = Field(label, part, space, ranges[kind], sd)
+                    terms.append(field if label == "spatial" else Walk(field, gaps))
+        has_field = options.spatial or options.spatiotemporal
+        return Assembly(terms, Parameters(ranges.values() if has_field else ()))
 
     def _rows(
-        self,
-        component: Integers,
-        step: Integers,
-        knot: Integers,
-        covariates: Floats,
-        ratio: Floats,
-        weight: Any,
-    ) -> Sparse:
-        """One predictor's rows. One that is not used has zero weight."""
-        steps, vertices = len(self.layout.times), self.layout.knots.mesh.knots
-        vertex, start = self.layout.knots.vertices[knot], len(self._means)
-        columns = [component * self._width + p for p in range(self._width)] + [
-            np.full(len(step), start - 1)
+        self, parts: np.ndarray, steps: Integers, knots: Integers, covariates: Floats, ratio: Floats
+    ) -> list[Rows]:
+        """`parts` and `ratio` have a column for each predictor."""
+        sites = Sites(self.layout.knots.vertices[knots, None], np.ones((len(knots), 1)))
+        linear = pl.DataFrame({"linear": np.column_stack([np.ones(len(knots)), covariates])})
+        return [
+            Rows(
+                Table(linear.with_columns(ratio=own * (part != _UNUSED)), "rows"),
+                steps,
+                sites,
+                part,
+            )
+            for part, own in zip(parts.T, ratio.T, strict=True)
         ]
-        places = {
-            "spatial_sd": (vertices, vertex),
-            "spatiotemporal_sd": (vertices * steps, step * vertices + vertex),
-            "intercept_sd": (steps, step),
-        }
-        for size, place in (places[term] for term in self._terms):
-            columns.append(start + component * size + place)
-            start += size * len(self._names)
-        values = np.column_stack(
-            [np.ones(len(step)), covariates, ratio, np.ones((len(step), len(self._terms)))]
-        )
-        return fixed_width_rows(
-            np.column_stack(columns), values * np.reshape(weight, (-1, 1)), start
-        )
 
-    def _design(self, parts: list[Sparse]) -> Design:
-        latent = sparse.vstack(parts, format="csr")
-        return Design(
-            latent[:, : len(self._means)] @ self._means,
-            sparse.csr_array((latent.shape[0], 0)),
-            latent,
-        )
+    @cached_property
+    def _cells(self) -> Cells:
+        """Each layer, year and knot."""
+        layout = self.layout
+        layer, step, knot = np.indices(self._shape).reshape(3, -1)
+        names = np.array([[f"{name} n", f"{name} w", _UNUSED, _UNUSED] for name in layout.layers])
+        covariates, ratio = layout.knot_covariates[knot], np.zeros((len(knot), 4))
+        design = self._assembly.design(self._rows(names[layer], step, knot, covariates, ratio))
+        eta = design.predictors(self.maximum.values, self._mode).reshape(4, -1)
+        return Cells(np.arange(len(knot)), design, eta, LOG.mean(eta))
+
+    @property
+    def _shape(self) -> tuple[int, int, int]:
+        return len(self.layout.layers), len(self.layout.times), len(self.layout.areas)
 
     @cached_property
     def _posterior(self) -> Posterior:
-        return Posterior(self._model, self.maximum, self._mode, self._cells.latent, self._threads)
-
-    def _se(self, gradients: Floats) -> Floats:
-        return np.sqrt(self._posterior.variance(gradients[:, :0], gradients))
+        support = self._cells.design.latent
+        return Posterior(self._model, self.maximum, self._mode, support, self._threads)
 
     def parameters(self) -> pl.DataFrame:
         names = [
-            (layer, f"{term}_{part}")
-            for layer, part in self._names
+            (layer, f"{term}_{kind}")
+            for layer, kind in self._parts.values()
             for term in ("mean", *self.layout.covariate_names)
         ]
-        names += [("trawl", "catchability")] * self.layout.observations.catchability
-        errors = self._se(np.eye(len(names), len(self._mode)))
-        linear = [
-            (*name, "identity", self._means[j] + self._mode[j], errors[j])
-            for j, name in enumerate(names)
-        ]
+        if self.layout.observations.catchability:
+            names.append(("trawl", "catchability"))
+        # Those are the first values of the latent vector.
+        picked = sparse.eye_array(len(names), self._assembly.size, format="csr")
+        values = picked @ (self._assembly.means + self._mode)
+        errors = np.sqrt(self._posterior.variance(picked[:, :0], picked))
+        linear = [(*name, "identity", values[j], errors[j]) for j, name in enumerate(names)]
         estimated = [
             row
             for row, p in zip(self.maximum.rows(), self._model.parameters, strict=True)
@@ -171,62 +160,43 @@ class Maximised:
 
     def densities(self, step: int) -> Floats:
         """At the mode, as one draw by layer and knot."""
-        return self._density[None, :, step]
+        return self._cells.mean.value.reshape(self._shape)[None, :, step]
 
-    @cached_property
-    def _density(self) -> Floats:
-        eta = self._cells.predictors(self.maximum.values, self._mode)
-        return np.exp(
-            eta.reshape(4, len(self.layout.layers), len(self.layout.times), -1).sum(axis=0)
-        )
-
-    def _sums(self, sums: Floats) -> tuple[Floats, Floats, Floats]:
-        """By year and row of `sums`: the total, its gradient, and its epsilon correction."""
-        amounts = (self._density * self.layout.areas).ravel()
-        steps, knots = self._density.shape[1:]
-        by_year = sparse.kron(sparse.eye_array(steps), np.ones((1, knots)))
+    def _areas(self, sums: Floats) -> Sparse:
+        """The area that each cell adds, by year and row of `sums`."""
+        steps = len(self.layout.times)
+        by_year = sparse.kron(sparse.eye_array(steps), self.layout.areas[None])
         order = np.arange(len(sums) * steps).reshape(len(sums), steps).T.ravel()
-        weights = sparse.csr_array(sparse.kron(sums, by_year).multiply(amounts))[order]
-        gradients = (sparse.hstack([weights] * 4) @ self._cells.latent).toarray()
-        variances = self._posterior.covariances(self._cells.latent, 4).sum(axis=(1, 2))
-        return (
-            weights.sum(axis=1),
-            gradients,
-            gradients @ self._posterior.shift + weights @ variances / 2,
-        )
+        return sparse.csr_array(sparse.kron(sums, by_year))[order]
+
+    def _derived(self, quantity: Quantity, correct: bool = False) -> Derived:
+        return derive(quantity, [[self._cells]], self._posterior, correct=correct)
 
     def totals(self, sums: Floats, correct: bool) -> tuple[dict[str, Floats], Floats | None]:
-        plain, gradients, correction = self._sums(sums)
-        estimate, log_se = plain + correct * correction, self._se(gradients) / plain
-        if (estimate <= 0).any():
-            raise InputError("The bias correction is larger than the index. Use method='nuts'.")
-        factor = np.exp((Z95 * log_se).clip(max=300))
-        return {
-            "estimate": estimate,
-            "se": estimate * log_se,
-            "log_se": log_se,
-            "lower": estimate / factor,
-            "upper": estimate * factor,
-        }, None
+        found = self._derived(Totals(self._areas(sums)), correct)
+        lower, upper = LOG.interval(found.estimate, found.se)
+        numbers = {"estimate": found.estimate, "se": found.se, "log_se": found.log_se}
+        return numbers | {"lower": lower, "upper": upper}, None
 
     def shares(self, sums: Floats) -> dict[str, Floats]:
         """At the mode, with intervals that are symmetric on the logit scale."""
-        (inside, rising, _), (outside, falling, _) = self._sums(sums), self._sums(1 - sums)
-        share, se = (
-            inside / (inside + outside),
-            self._se(rising / inside[:, None] - falling / outside[:, None]),
-        )
-        lower, upper = (expit(logit(share) + sign * Z95 * se) for sign in (-1, 1))
-        return {"estimate": share, "se": share * (1 - share) * se, "lower": lower, "upper": upper}
+        odds = self._derived(LogOdds(self._areas(sums), self._areas(1 - sums)))
+        share, lower, upper = (expit(odds.estimate + sign * Z95 * odds.se) for sign in (0, -1, 1))
+        se = share * (1 - share) * odds.se
+        return {"estimate": share, "se": se, "lower": lower, "upper": upper}
 
     def check(self) -> Checks:
         """An SD that collapses is no fault: the paper's own intercept SDs reach zero."""
-        verdicts, mesh = self.maximum.verdicts(), self.layout.knots.mesh
-        if self.options.ranges is None:
-            scales = extent(self.layout.cells), mesh._spacing(mesh.triangles)
-            verdicts.append(
-                range_verdict(
-                    self._model.priors, self._model.parameters, self.maximum.values, *scales
-                )
-            )
+        verdicts, own = self.maximum.verdicts(), self._assembly.verdicts(self.maximum.values)
+        if self.options.ranges is None and "range" in own:
+            remedy = "Use more knots for a short range, or set both ranges in km with ranges=."
+            verdicts.append(replace(own["range"], remedy=remedy))
         return Checks(verdicts)
+
+
+def _covariates(rows: Rows) -> Floats:
+    return rows.table.frame["linear"].to_numpy()
+
+
+def _ratio(rows: Rows) -> Floats:
+    return rows.table.numbers("ratio")[:, None]

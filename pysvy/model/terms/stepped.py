@@ -1,0 +1,54 @@
+"""A copy of a term for each time, independent or linked."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pysvy._core import Structure
+from pysvy._types import Floats, Integers
+from pysvy.model.parameters import Parameter, Parameters
+from pysvy.model.priors import Prior
+from pysvy.model.terms.base import Rows, Term, Wrapper
+
+
+class Independent(Wrapper):
+    def __init__(self, inner: Term, steps: int) -> None:
+        super().__init__(inner)
+        self.size, self._steps = steps * inner.size, steps
+
+    def prior(self, parameters: Parameters) -> Prior:
+        inner = self.inner.prior(parameters)
+        return replace(inner, structure=self._links(parameters).kron(inner.structure))
+
+    def columns(self, rows: Rows) -> Integers:
+        return self.inner.columns(rows) + self.inner.size * rows.steps[:, None]
+
+    @property
+    def means(self) -> Floats:
+        return np.tile(self.inner.means, self._steps)
+
+    def _links(self, parameters: Parameters) -> Structure:
+        return Structure.identity(self._steps)
+
+
+class Walk(Independent):
+    """The first value and each period's step are alike. `gaps` are the periods between times."""
+
+    def __init__(self, inner: Term, gaps: Sequence[int]) -> None:
+        super().__init__(inner, len(gaps) + 1)
+        self._gaps = list(gaps)
+
+    def _links(self, parameters: Parameters) -> Structure:
+        return Structure.walk(self._gaps)
+
+
+class Autoregressive(Walk):
+    """A stationary AR1 series, in which the inner term's SD is the marginal one."""
+
+    def __init__(self, inner: Term, gaps: Sequence[int], rho: str = "rho") -> None:
+        super().__init__(inner, gaps)
+        self._rho = Parameter(str(inner.part), rho, 0.3, -3.8, 3.8, "atanh")
+
+    def _links(self, parameters: Parameters) -> Structure:
+        return Structure.ar1(self._gaps, parameters.position(self._rho))
