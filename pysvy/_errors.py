@@ -5,6 +5,7 @@ import inspect
 import numbers
 import warnings
 from collections.abc import Collection, Iterable
+from contextvars import ContextVar
 from typing import Any
 
 
@@ -16,8 +17,15 @@ class SurveyWarning(UserWarning):
     """A result exists but needs attention, such as a fit that failed a check."""
 
 
+# True while a saved result is rebuilt. Its inputs were accepted when it was made, so they raise no
+# warning, and no error that a later release has added.
+REOPENING = ContextVar("reopening", default=False)
+
+
 def warn(message: str) -> None:
     """Warn at the first line outside pysvy."""
+    if REOPENING.get():
+        return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").split(".")[0] == "pysvy":
         level, frame = level + 1, frame.f_back

@@ -13,6 +13,7 @@ from pysvy._errors import InputError, check_positive, listing
 from pysvy._types import Floats, TableLike
 from pysvy.dead_zone.echoes import KEY, match_layers
 from pysvy.geometry.positions import degrees
+from pysvy.io.codes import covariate
 from pysvy.io.table import Table
 from pysvy.model.fixed import collinear
 
@@ -90,7 +91,7 @@ def scale_by_two_sds(
     rows = Table.of(table, "table")
     names, basis = _covariates(rows if like is None else Table.of(like, "like"), columns)
     scaled = {
-        str(rows.find(name) or name): (rows.numbers(name) - values.mean())
+        str(rows.find(name) or name): (covariate(rows, name) - values.mean())
         / (2 * values.std(ddof=1))
         for name, values in zip(names, basis.T, strict=True)
     }
@@ -175,7 +176,7 @@ def _covariates(table: Table, columns: Iterable[str]) -> tuple[list[str], Floats
     names = [columns] if isinstance(columns, str) else list(columns)
     if not names:
         raise InputError("No columns were named. Give a list, such as ['depth'].")
-    values = np.column_stack([table.numbers(name) for name in names])
+    values = np.column_stack([covariate(table, name) for name in names])
     if (constant := np.ptp(values, axis=0) == 0).any():
         raise InputError(
             f"Column {names[constant.argmax()]!r} of {table.name} does not vary. Leave it out."

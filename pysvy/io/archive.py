@@ -19,7 +19,7 @@ from typing import Any, BinaryIO, Self
 import numpy as np
 import polars as pl
 
-from pysvy._errors import InputError, SurveyWarning
+from pysvy._errors import REOPENING, InputError
 from pysvy._limits import check_memory
 from pysvy._types import PathName
 from pysvy.io.table import Table
@@ -75,7 +75,15 @@ class Saveable:
         return cls(**{name: state[name.lstrip("_")] for name in names})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self)._restore, (self._state(),)
+        return _reopened, (type(self), self._state())
+
+
+def _reopened(cls: type[Saveable], state: dict[str, Any]) -> Saveable:
+    before = REOPENING.set(True)
+    try:
+        return cls._restore(state)
+    finally:
+        REOPENING.reset(before)
 
 
 def fields_of(record: Any) -> dict[str, Any]:
@@ -99,9 +107,7 @@ def load(path: PathName) -> Any:
                     f"it has format {manifest['format']}, from pysvy {manifest.get('written_by')}, "
                     f"and this release reads up to {FORMAT_VERSION}. Upgrade pysvy."
                 )
-            # The user saw a fit's warnings when it was made, and `.check()` still has them.
-            with warnings.catch_warnings(action="ignore", category=SurveyWarning):
-                return _decode(manifest["result"], archive, manifest["format"])
+            return _decode(manifest["result"], archive, manifest["format"])
     except InputError as error:
         raise InputError(f"Cannot load {path}: {error}") from None
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
@@ -164,7 +170,7 @@ def _decode(value: Any, archive: zipfile.ZipFile, written_in: int) -> Any:
         state = {name: _decode(part, archive, written_in) for name, part in state.items()}
         for older in range(written_in, FORMAT_VERSION):
             state = UPGRADES[older](kind, state)
-        return cls._restore(state)
+        return _reopened(cls, state)
     readers: dict[str, Any] = {
         "float": float,
         "date": date.fromisoformat,

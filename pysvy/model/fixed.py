@@ -14,6 +14,7 @@ from scipy import sparse
 
 from pysvy._errors import InputError, listing
 from pysvy._types import Flags, Floats, Sparse
+from pysvy.io.codes import covariate
 from pysvy.io.labels import positions_in
 from pysvy.io.table import Table, rows_text
 from pysvy.model.expressions import Expression
@@ -63,6 +64,8 @@ class FixedEffects:
             for name in self.columns
             if name in declared or _is_text(table, name)
         }
+        for name in self.numeric:
+            covariate(table, name)
         self._state: dict[str, Any] = {}
         self.matrix: Sparse = self.build(table)
 
@@ -79,6 +82,11 @@ class FixedEffects:
     def check(self, table: Table, column: str) -> None:
         """Raise unless the table has usable values in one of the columns."""
         self._column(table, column)
+
+    @property
+    def numeric(self) -> list[str]:
+        """The columns that are not factors."""
+        return [name for name in self.columns if name not in self._factors]
 
     def is_factor(self, column: str) -> bool:
         return column in self._factors

@@ -1,0 +1,86 @@
+"""Ordinary mistakes get the right number or a message, in every method that can meet them."""
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from polars import col
+
+import pysvy as sv
+from pysvy.io import codes
+
+PLAIN = {"family": "poisson", "spatial": False}
+YEARLY = {**PLAIN, "time": "year", "spatiotemporal": "off"}
+ONE_CELL = pl.DataFrame({"area": [1.0]})
+
+
+def row_5(column, value):
+    return pl.when(pl.int_range(pl.len()) == 5).then(pl.lit(value)).otherwise(column).alias(column)
+
+
+@pytest.fixture(scope="module")
+def hauls():
+    """At a depth of 150 m on day 185, there are 100 fish in a km²."""
+    generator, size = np.random.default_rng(1), 600
+    depth, day = generator.uniform(50, 300, size), generator.uniform(150, 220, size)
+    swept = generator.uniform(0.06, 0.14, size)
+    mean = 100 * swept * np.exp(-0.008 * (depth - 150) + 0.012 * (day - 185))
+    columns = {"depth": depth, "day": day, "swept_km2": swept, "count": generator.poisson(mean)}
+    return pl.DataFrame({"year": np.repeat([2021, 2022], size // 2), **columns})
+
+
+@pytest.fixture(scope="module")
+def counts():
+    return sv.simulate.paired_survey(seed=1, years=3)
+
+
+@pytest.fixture(scope="module")
+def layered():
+    return sv.simulate.layered_survey(seed=1, years=2, samples=60)
+
+
+@pytest.mark.parametrize("code", [-999, 9999, 999, -9, -99.9, np.float32(-9999.9), 9.97e36])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"formula": "count ~ depth"},
+        {"formula": "count ~ s(scale(depth))"},
+        {"formula": "count ~ 1", "catchability": "center(depth)"},
+    ],
+)
+def test_a_missing_code_in_a_covariate_names_its_row(hauls, code, options):
+    with pytest.raises(sv.InputError, match=r"'depth' of samples .* row 5.*missing="):
+        sv.fit_spatial(samples=hauls.with_columns(row_5("depth", code)), **options, **PLAIN)
+
+
+def test_missing_codes_in_the_other_methods(counts, layered):
+    echoes = sv.simulate.echo_survey(seed=1)
+    coded = echoes.hauls.with_columns(row_5("sun", -999))
+    trawl = layered.trawl.with_columns(row_5("depth", 9999))
+    for call in [
+        lambda: sv.fit_paired_counts(
+            counts.sites.with_columns(row_5("depth", -999)), **counts.model
+        ),
+        lambda: sv.fit_dead_zone(coded, echoes.layers, b="sun"),
+        lambda: sv.dead_zone.scale_by_two_sds(coded, ["sun"]),
+        lambda: sv.fit_vertical(trawl, None, grid=layered.grid),
+    ]:
+        with pytest.raises(sv.InputError, match=r"row 5.*missing="):
+            call()
+
+
+@given(st.integers(0, 10**6), st.sampled_from([(20, 1000), (-1000, -5), (-9, 30), (0, 99)]))
+def test_a_code_among_like_values_is_a_value(seed, ends):
+    values = np.random.default_rng(seed).uniform(*ends, 50).round()
+    values[:2] = np.clip([-999, 999], *ends)
+    assert not codes.stray_codes(values).any()
+
+
+def test_a_fit_that_was_saved_with_a_code_still_opens(hauls, tmp_path, monkeypatch):
+    with monkeypatch.context() as released:
+        released.setattr(codes, "_FEWEST", 10**6)
+        fit = sv.fit_spatial("count ~ depth", hauls.with_columns(row_5("depth", -9)), **PLAIN)
+    fit.save(tmp_path / "fit")
+    assert sv.load(tmp_path / "fit").aic == fit.aic
