@@ -5,7 +5,6 @@ import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
 from polars import col
 
 import pysvy as sv
@@ -84,3 +83,54 @@ def test_a_fit_that_was_saved_with_a_code_still_opens(hauls, tmp_path, monkeypat
         fit = sv.fit_spatial("count ~ depth", hauls.with_columns(row_5("depth", -9)), **PLAIN)
     fit.save(tmp_path / "fit")
     assert sv.load(tmp_path / "fit").aic == fit.aic
+
+
+def test_effort_is_logged(hauls):
+    logged = hauls.with_columns(log_swept=col("swept_km2").log())
+    for options in ({"effort": "swept_km2"}, {"offset": "log_swept"}):
+        index = sv.fit_spatial("count ~ 1", logged, **options, **PLAIN).index(ONE_CELL, area="area")
+        assert index.table["estimate"][0] == pytest.approx(
+            hauls["count"].sum() / hauls["swept_km2"].sum()
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("swept_km2", col("swept_km2")),
+        ("swept_ha", col("swept_km2") * 40),
+        ("hours", pl.lit(0.5)),
+        ("offset", col("swept_km2")),
+        ("offset", (col("swept_km2") * 40).round(1)),
+    ],
+)
+def test_effort_given_as_an_offset_warns(hauls, name, values):
+    with pytest.warns(sv.SurveyWarning, match=f"like effort itself.*effort='{name}'"):
+        sv.fit_spatial("count ~ 1", hauls.with_columns(values.alias(name)), offset=name, **PLAIN)
+
+
+@pytest.mark.parametrize("name", ["log_hooks", "lnHooks", "offset", "hooks"])
+def test_a_positive_log_is_an_offset(hauls, name):
+    hooks = (col("swept_km2") * 1000).round()
+    fit = sv.fit_spatial(
+        "count ~ 1", hauls.with_columns(hooks.log().alias(name)), offset=name, **PLAIN
+    )
+    rate = hauls.select(col("count").sum() / hooks.sum()).item()
+    assert fit.predict(ONE_CELL)["estimate"][0] == pytest.approx(rate)
+
+
+def test_other_slips_with_effort(hauls, counts):
+    logged = hauls.with_columns(
+        log_km2=col("swept_km2").log(), log_ha=(100 * col("swept_km2")).log()
+    )
+    with pytest.raises(sv.InputError, match="For its log, use offset="):
+        sv.fit_spatial("count ~ 1", logged, effort="log_km2", **PLAIN)
+    with pytest.warns(sv.SurveyWarning, match="give it as offset="):
+        sv.fit_spatial("count ~ 1", logged, effort="log_ha", **PLAIN)
+    with pytest.raises(sv.InputError, match="not both"):
+        sv.fit_spatial("count ~ 1", logged, effort="swept_km2", offset="log_km2", **PLAIN)
+    with pytest.raises(sv.InputError, match="as effort=, or the column of its log as offset="):
+        sv.fit_spatial("count ~ 1 + offset(log(swept_km2))", hauls, **PLAIN)
+    sites = counts.sites.with_columns(view=col("log_view").exp()).drop("log_view")
+    with pytest.raises(sv.SurveyWarning, match="like effort itself"):
+        sv.fit_paired_counts(sites, **counts.model | {"offsets": {"video": "view"}})

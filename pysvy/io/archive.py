@@ -8,7 +8,6 @@ import dataclasses
 import io
 import json
 import math
-import warnings
 import zipfile
 from datetime import date, datetime
 from importlib import import_module

@@ -195,13 +195,6 @@ class Table:
             )
         return series
 
-    def offsets(self, column: str) -> Floats:
-        """A column with the log of effort."""
-        values = self.numbers(column)
-        remedy = "The offset is the log of effort, not effort itself: take the log."
-        self.reject(abs(values) > 25, column, "is too large for a log", remedy)
-        return values
-
     def sizes(self, argument: str, given: str | float) -> Floats:
         """Areas or efforts, from a column or as one number for all rows."""
         if isinstance(given, str):

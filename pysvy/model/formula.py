@@ -145,9 +145,11 @@ def without_response(formula: object) -> Formula:
     return terms
 
 
-def refuse_special(special: Special, remedy: str = "") -> NoReturn:
+def refuse_special(special: Special) -> NoReturn:
     """For a model that has no such term."""
-    refuse(special.text, special.text, remedy)
+    if special.kind == "offset":
+        special.fail("A formula holds no offset. fit_paired_counts takes them as offsets=.")
+    refuse(special.text, special.text)
 
 
 def _pieces(tokens: Sequence[Token]) -> list[Piece]:

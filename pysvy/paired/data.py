@@ -10,6 +10,7 @@ from scipy import sparse
 from pysvy._errors import InputError, listing, warn
 from pysvy._types import Floats, Integers, Sparse
 from pysvy.io.table import Table, rows_text
+from pysvy.model import effort
 from pysvy.model.fixed import FixedEffects, collinear, covariate_terms
 from pysvy.paired.options import Options
 from pysvy.paired.overlap import unlinked
@@ -74,7 +75,9 @@ class Layout:
             spread = sparse.eye_array(len(site), format="csc")[:, gear_of == g]
             blocks.append(spread @ sparse.csr_array(own))
             if gear in options.offsets:
-                offsets[gear_of == g] = self.parts[gear].table.offsets(options.offsets[gear])
+                offsets[gear_of == g] = effort.offsets(
+                    self.parts[gear].table, options.offsets[gear], "If it is effort, take the log."
+                )
         design = sparse.hstack(blocks, format="csr")
         self._check_confounding(design)
         presence = None if options.presence is None else self._presence(options.presence)

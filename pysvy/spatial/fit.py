@@ -43,6 +43,7 @@ def fit_spatial(
     spatial: bool = True,
     spatiotemporal: str | None = None,
     anisotropy: bool = False,
+    effort: str | None = None,
     offset: str | None = None,
     catchability: str | Sequence[str] | None = None,
     extra_times: Iterable[Any] = (),
@@ -66,7 +67,9 @@ def fit_spatial(
         spatiotemporal: How ε links years: `"iid"`, the default with `time`; `"ar1"`; `"rw"`; or
             `"off"`. A gap in the years counts at its true length.
         anisotropy: Whether correlation may reach further in one direction.
-        offset: A column with the log of effort. Predictions are for one unit of effort.
+        effort: A column such as the area swept, where the response is a catch and not a density.
+            Predictions are for one unit of it.
+        offset: A column with the log of effort, in place of `effort`.
         catchability: Terms that affect the samples but not the stock, such as `"C(vessel)"`; or a
             pair. Predictions are for each factor's first level, and for zero of the other terms.
         extra_times: Years without a survey for which to predict.
@@ -80,6 +83,7 @@ def fit_spatial(
         spatial=spatial,
         spatiotemporal=("iid" if time else "off") if spatiotemporal is None else spatiotemporal,
         anisotropy=anisotropy,
+        effort=effort,
         offset=offset,
         catchability=tuple(catchability)
         if isinstance(catchability, list | tuple)

@@ -17,6 +17,7 @@ from pysvy.inference.laplace import LatentModel
 from pysvy.io.labels import positions_in
 from pysvy.io.table import Table
 from pysvy.model.assembly import Assembly, Design
+from pysvy.model.effort import logged_effort, offsets
 from pysvy.model.families import FAMILIES
 from pysvy.model.formula import split_formula, without_response
 from pysvy.model.parameters import Parameter, Parameters
@@ -65,7 +66,7 @@ class SpatialModel:
         fields = [term for part in self.parts for term in self._own_fields(part)]
         self.rows = Rows(samples, self.steps(samples), self.locate(samples), sampled=True)
 
-        self._offset = _offset(options.offset, samples)
+        self._offset = _offset(options, samples)
         self.coefficients = coefficients(
             self.link, self.predictors, self.observed, self._offset, self.times, self.rows.steps
         )
@@ -78,12 +79,12 @@ class SpatialModel:
     def _assemble(self, terms: Sequence[Term], parameters: Parameters) -> None:
         self.assembly, self.parameters = Assembly(terms, parameters), parameters
         design = self.design(self.rows)
-        offsets = np.zeros((len(self.parts), len(self.samples)))
-        offsets[self.link.offset_part] = self._offset
+        by_part = np.zeros((len(self.parts), len(self.samples)))
+        by_part[self.link.offset_part] = self._offset
         self.latent = LatentModel(
             self.family.kernel,
             self.observed.for_kernel,
-            replace(design, offset=design.offset + offsets.ravel()),
+            replace(design, offset=design.offset + by_part.ravel()),
             self.assembly,
             len(self.family.own_parameters(self.observed)),
         )
@@ -203,9 +204,10 @@ def _response_name(formulas: Sequence[str], responses: Sequence[str]) -> str:
     return names.pop()
 
 
-def _offset(column: str | None, samples: Table) -> Floats:
-    if column is None:
-        return np.zeros(len(samples))
-    if not isinstance(column, str):
-        raise InputError("offset= must name a column of samples that holds the log of effort.")
-    return samples.offsets(column)
+def _offset(options: Options, samples: Table) -> Floats:
+    if options.effort is not None:
+        return logged_effort(samples, options.effort)
+    if options.offset is not None:
+        remedy = f"If it is effort, give it as effort={options.offset!r}, which will take the log."
+        return offsets(samples, options.offset, remedy)
+    return np.zeros(len(samples))

@@ -20,6 +20,7 @@ class Options:
     offset: str | None
     extra_times: tuple[Any, ...]
     catchability: tuple[str | None, ...] = (None,)
+    effort: str | None = None
 
     def __post_init__(self) -> None:
         check_choice("family", self.family, FAMILIES)
@@ -30,6 +31,8 @@ class Options:
             raise InputError("A spatiotemporal field or extra_times needs time=, such as 'year'.")
         if self.anisotropy and not self.has_field:
             raise InputError("anisotropy=True needs a field. Turn one on, or leave it out.")
+        if self.effort is not None and self.offset is not None:
+            raise InputError("Give effort=, or its log as offset=, but not both.")
         parts = len(FAMILIES[self.family].link.parts)
         for count in (len(self.formulas), len(self.catchability)):
             if count not in (1, parts):

@@ -62,6 +62,11 @@ def formula_term(*kinds: str) -> Callable[[Builder], Builder]:
 
 
 def built(special: Special, setting: Setting) -> Built:
+    if special.kind == "offset":
+        special.fail(
+            "Take it out of the formula. Give the column of effort as effort=, or the column of "
+            "its log as offset=."
+        )
     if special.kind not in _BUILDERS:
         refuse_special(special)
     return _BUILDERS[special.kind](special, setting)
