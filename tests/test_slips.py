@@ -134,3 +134,24 @@ def test_other_slips_with_effort(hauls, counts):
     sites = counts.sites.with_columns(view=col("log_view").exp()).drop("log_view")
     with pytest.raises(sv.SurveyWarning, match="like effort itself"):
         sv.fit_paired_counts(sites, **counts.model | {"offsets": {"video": "view"}})
+
+
+@pytest.mark.parametrize("term", ["s(day)", "s(center(day))", "s(I(day / 7 + 100))"])
+def test_a_smooth_of_catchability_is_read_at_the_median(hauls, term):
+    bent = hauls.with_columns((col("count") * (2 + (col("day") / 9).sin())).round())
+    options = {"effort": "swept_km2", **PLAIN}
+    cell = pl.DataFrame({"depth": [150.0], "day": [hauls["day"].median()]})
+    expected = sv.fit_spatial("count ~ depth + s(day)", bent, **options).index(cell, area=1).table
+    fit = sv.fit_spatial("count ~ depth", bent, catchability=term, **options)
+    found = fit.index(cell.drop("day"), area=1).table
+    assert_allclose(found["estimate", "log_se"], expected["estimate", "log_se"], rtol=1e-3)
+
+
+def test_a_linear_term_stays_at_zero_and_warns(hauls, counts):
+    with pytest.warns(sv.SurveyWarning, match=r"day = 0, far outside .* 150.* center\(day\)"):
+        fit = sv.fit_spatial("count ~ 1", hauls, catchability="day", **PLAIN)
+    intercept = fit.parameters["estimate"][0]
+    assert fit.predict(ONE_CELL)["estimate"][0] == pytest.approx(np.exp(intercept))
+    sv.fit_spatial("count ~ 1", hauls, catchability="center(day) + C(year) + I(day > 180)", **PLAIN)
+    with pytest.raises(sv.SurveyWarning, match="depth = 0, far outside"):
+        sv.fit_paired_counts(counts.sites.with_columns(col("depth") + 50), **counts.model)

@@ -1,7 +1,8 @@
 """A formula's ordinary terms as a design matrix, with no row dropped and no level guessed."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import formulaic
@@ -12,16 +13,18 @@ from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.parser.types import Factor, Term
 from scipy import sparse
 
-from pysvy._errors import InputError, listing
+from pysvy._errors import InputError, listing, warn
 from pysvy._types import Flags, Floats, Sparse
 from pysvy.io.codes import covariate
 from pysvy.io.labels import positions_in
 from pysvy.io.table import Table, rows_text
-from pysvy.model.expressions import Expression
+from pysvy.model.expressions import Expression, is_text
 from pysvy.model.formula import Formula, Special, refuse_special, without_response
 
 # What formulaic raises for contrasts or levels that do not fit a column.
 _MISUSES = (ValueError, TypeError, AttributeError, LookupError)
+# Zero is far from a covariate's values if the gap is over this share of their range.
+_FAR = 0.5
 
 
 class FixedEffects:
@@ -176,6 +179,38 @@ class FixedEffects:
             )
         return matrix
 
+    def numbers(self, table: Table) -> dict[str, Floats]:
+        """The values of the expressions that are one column of numbers, by their labels."""
+        return {
+            label: np.asarray(value, dtype=float)
+            for label, value in self.values(table).items()
+            if not _is_categorical(value) and not isinstance(value, Mapping) and value.ndim == 1
+        }
+
+    def reference_row(self, table: Table, read_at: Mapping[str, float]) -> Floats:
+        """Zeros, but for terms whose numbers are all in `read_at`, with factors at level one."""
+        first = table.where(np.array([0]))
+        levels = [self._factors[name][:1].alias(table.find(name) or name) for name in self._factors]
+        first = replace(first, frame=first.frame.with_columns(levels))
+        values = self.values(first) | {label: pd.Series([at]) for label, at in read_at.items()}
+        row, kept = self.build(first, values).toarray()[0], np.zeros(len(self.names), dtype=bool)
+        for term, columns in self._spec.term_indices.items():
+            labels = {factor.expr for factor in term.factors} & set(values)
+            numeric = {label for label in labels if not _is_categorical(values[label])}
+            kept[columns] = bool(numeric) and numeric <= set(read_at)
+        return np.where(kept, row, 0.0)
+
+    def warn_if_zero_is_far(self, table: Table, result: str, skip: Collection[str] = ()) -> None:
+        """For a result that is given with these terms at zero."""
+        for label, values in self.numbers(table).items():
+            low, high = values.min(), values.max()
+            if label not in skip and max(low, -high) > _FAR * (high - low) > 0:
+                warn(
+                    f"{result} is for {label} = 0, far outside the samples' {low:.4g} to "
+                    f"{high:.4g}, so its level means little. Write center({label}) to read it at "
+                    "their mean."
+                )
+
     def check_rank(self, rows: Flags | None = None, among: str = "") -> None:
         check_rank(self.matrix if rows is None else self.matrix[rows], self.names, among)
 
@@ -244,6 +279,11 @@ def dependent(matrix: Floats) -> list[int]:
         else:
             basis = np.column_stack([basis, column / length])
     return found
+
+
+def _is_categorical(value: Any) -> bool:
+    marked = getattr(value, "__formulaic_metadata__", None)
+    return is_text(value) or (marked is not None and marked.kind is Factor.Kind.CATEGORICAL)
 
 
 def _is_text(table: Table, name: str) -> bool:

@@ -80,6 +80,8 @@ class Layout:
                 )
         design = sparse.hstack(blocks, format="csr")
         self._check_confounding(design)
+        for part in (self.parts["abundance"], self.parts[next(iter(options.gears))]):
+            part.terms.warn_if_zero_is_far(part.table, "The index")
         presence = None if options.presence is None else self._presence(options.presence)
         self.names += {
             "exchangeable": [("years", "mean")],

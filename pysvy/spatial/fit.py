@@ -71,7 +71,8 @@ def fit_spatial(
             Predictions are for one unit of it.
         offset: A column with the log of effort, in place of `effort`.
         catchability: Terms that affect the samples but not the stock, such as `"C(vessel)"`; or a
-            pair. Predictions are for each factor's first level, and for zero of the other terms.
+            pair. Predictions are for each factor's first level, for the samples' median of a
+            smooth, and for zero of the other terms.
         extra_times: Years without a survey for which to predict.
     """
     if not isinstance(extra_times, Iterable) or isinstance(extra_times, str):

@@ -28,6 +28,11 @@ class Smooth(Basis):
     ) -> None:
         super().__init__(name, part, sd, spline.size, self._bends)
         self.inputs, self._spline = [covariate], spline
+        self.median = float(np.median(covariate.matrix.toarray()))
+
+    @property
+    def reference(self) -> Floats:
+        return self._spline.basis(np.array([self.median]))[0]
 
     def _bends(self, rows: Rows) -> Floats:
         return self._spline.basis(self.inputs[0].build(rows.table).toarray()[:, 0])
@@ -42,4 +47,7 @@ def smooth(special: Special, setting: Setting) -> Built:
         special.fail(_USAGE)
     size = check_whole(f"In {special.text}, k", options.get("k", 10), 4, 50)
     name, spline = f"s({inner.text})", PSpline(values.min(), values.max(), size)
-    return Built([Smooth(name, setting.part, setting.sd(name), covariate, spline)], inner)
+    bends = Smooth(name, setting.part, setting.sd(name), covariate, spline)
+    # If the covariate is a product, such as a:b, one of its factors stands for it.
+    first, *others = covariate.values(setting.samples)
+    return Built([bends], inner, {first: bends.median} | dict.fromkeys(others, 1.0))
