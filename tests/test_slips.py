@@ -155,3 +155,26 @@ def test_a_linear_term_stays_at_zero_and_warns(hauls, counts):
     sv.fit_spatial("count ~ 1", hauls, catchability="center(day) + C(year) + I(day > 180)", **PLAIN)
     with pytest.raises(sv.SurveyWarning, match="depth = 0, far outside"):
         sv.fit_paired_counts(counts.sites.with_columns(col("depth") + 50), **counts.model)
+
+
+@pytest.mark.parametrize(
+    ("grid", "options"),
+    [
+        (ONE_CELL, {**YEARLY, "extra_times": [2020]}),
+        (ONE_CELL.rename({"area": "Area"}), {**YEARLY, "time": "YEAR", "extra_times": [2020]}),
+        (ONE_CELL.with_columns(year=2020), PLAIN),
+    ],
+)
+def test_an_unsampled_level_has_an_unknown_effect(grid, options):
+    generator, years = np.random.default_rng(1), np.delete(np.arange(2008, 2024), 12)
+    level = np.repeat(generator.normal(2, 0.7, 15), 40)
+    samples = pl.DataFrame(
+        {"year": np.repeat(years, 40), "count": generator.poisson(np.exp(level))}
+    )
+    fit = sv.fit_spatial("count ~ 1 + (1 | year)", samples, **options)
+    (mean, sd), se = fit.parameters["estimate"], fit.parameters["se"][0]
+    table = fit.index(grid, area="area").table
+    unseen = table.filter(col("time").is_null() | (col("time") == 2020)).row(0, named=True)
+    assert unseen["log_se"] == pytest.approx(np.hypot(sd, se))
+    assert unseen["estimate"] == pytest.approx(np.exp(mean) * (1 + sd**2 / 2))
+    assert fit.predict(grid)["log_se"].max() == pytest.approx(np.hypot(sd, se))
