@@ -178,3 +178,45 @@ def test_an_unsampled_level_has_an_unknown_effect(grid, options):
     assert unseen["log_se"] == pytest.approx(np.hypot(sd, se))
     assert unseen["estimate"] == pytest.approx(np.exp(mean) * (1 + sd**2 / 2))
     assert fit.predict(grid)["log_se"].max() == pytest.approx(np.hypot(sd, se))
+
+
+@pytest.mark.parametrize("name", ["year", "Yr", "cruise"])
+@pytest.mark.parametrize("formula", ["count ~ 0 + C({})", "count ~ 1", "count ~ (1 | {})"])
+def test_years_are_never_added_up(hauls, name, formula):
+    samples = hauls.rename({"year": name, "depth": "x", "day": "y"})
+    grid = samples.select("x", "y")[:50].join(pl.DataFrame({name: [2021, 2022]}), how="cross")
+    fit = sv.fit_spatial(formula.format(name), samples, **PLAIN)
+    for call in (fit.index, fit.centre_of_gravity):
+        with pytest.raises(sv.InputError, match=f"added up. Fit again with time='{name}'"):
+            call(grid, area=1)
+    apart = fit.index(grid, area=1, by=name).table["estimate"]
+    assert apart[1] == pytest.approx(
+        fit.index(grid.filter(col(name) == 2022), area=1).table["estimate"][0]
+    )
+
+
+def test_a_forgotten_time_without_positions(hauls):
+    fit = sv.fit_spatial("count ~ 0 + C(year)", hauls, **PLAIN)
+    for grid in (ONE_CELL, pl.DataFrame({"year": [2021, 2022]})):
+        with pytest.raises(sv.InputError, match="Fit again with time='year'"):
+            fit.index(grid, area=1)
+
+
+@pytest.mark.parametrize(("term", "time"), [("Year", "year"), ("year", "Year"), ("YEAR", "yEAR")])
+def test_columns_match_in_any_case(hauls, term, time):
+    options = YEARLY | {"time": time, "effort": "Swept_KM2", "catchability": "center(DAY)"}
+    fit = sv.fit_spatial(
+        f"Count ~ 0 + C({term}) + Depth", hauls.rename({"year": "Year"}), **options
+    )
+    options = YEARLY | {"effort": "swept_km2", "catchability": "center(day)"}
+    plain = sv.fit_spatial("count ~ 0 + C(year) + depth", hauls, **options)
+    grid = pl.DataFrame({"DEPTH": [100.0, 200.0], "AREA": 2.0})
+    expected = plain.index(grid, area="area").table
+    assert fit.index(grid, area="area").table.equals(expected)
+    assert fit.index(grid.with_columns(YEar=2022), area="area").table.equals(expected[1:])
+    assert set(fit.effects(seed=1)["covariate"]) == {"Depth", "DAY"}
+    assert fit.simulate(seed=1).columns[:5] == ["Year", *hauls.columns[1:]]
+    with pytest.raises(sv.InputError, match="its own coefficient"):
+        sv.fit_spatial(
+            f"count ~ C({term})", hauls, **YEARLY | {"time": time, "extra_times": [2023]}
+        )

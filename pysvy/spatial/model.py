@@ -19,6 +19,7 @@ from pysvy.io.table import Table
 from pysvy.model.assembly import Assembly, Design
 from pysvy.model.effort import logged_effort, offsets
 from pysvy.model.families import FAMILIES
+from pysvy.model.fixed import FixedEffects
 from pysvy.model.formula import split_formula, without_response
 from pysvy.model.parameters import Parameter, Parameters
 from pysvy.model.priors import sd_parameter
@@ -100,6 +101,23 @@ class SpatialModel:
 
     def positions(self, table: Table) -> Floats:
         return positions(table, self.crs)
+
+    @property
+    def inputs(self) -> list[FixedEffects]:
+        """The covariates that a prediction reads."""
+        own = [one for term in self.assembly.terms if term.of_stock for one in term.inputs]
+        return [*(predictor.density for predictor in self.predictors), *own]
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that a prediction reads, with the groups of random effects."""
+        groups = [name for term in self.assembly.terms if term.of_stock for name in term.groups]
+        return list(
+            dict.fromkeys([*(name for one in self.inputs for name in one.columns), *groups])
+        )
+
+    def is_factor(self, column: str) -> bool:
+        return not any(column in one.numeric for one in self.inputs)
 
     def is_time(self, column: str) -> bool:
         """Whether this is the time column, in any letter case."""

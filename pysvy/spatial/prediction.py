@@ -14,6 +14,7 @@ from pysvy._types import Floats, Integers
 from pysvy.geometry.positions import could_be_degrees, extent
 from pysvy.inference.derived import Cells
 from pysvy.io.table import Table
+from pysvy.io.years import named_as_year
 from pysvy.model.families.links import LARGEST_LOG
 from pysvy.model.terms import Rows
 from pysvy.spatial.model import SpatialModel
@@ -38,10 +39,15 @@ class Grid:
         self.own_steps = model.steps(table) if self.timed else np.zeros(len(table), dtype=int)
         self.steps = np.unique(self.own_steps) if self.timed else np.arange(len(model.times))
         self._times: dict[int, pl.Series] = {}
-        for predictor in model.predictors:
-            for column in predictor.density.columns:
+        for covariates in model.inputs:
+            for column in covariates.columns:
+                if time is None and named_as_year(column) and not table.has(column):
+                    raise InputError(
+                        f"The formula uses {column!r}, but the fit has no time, so {table.name} "
+                        f"cannot serve every year. Fit again with time={column!r}."
+                    )
                 if self.timed or not model.is_time(column):
-                    predictor.density.check(table, column)
+                    covariates.check(table, column)
 
     def rows(self, step: int) -> Integers:
         return np.flatnonzero(self.own_steps == step) if self.timed else np.arange(len(self.table))
