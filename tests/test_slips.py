@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numpy.testing import assert_allclose
 from polars import col
 
 import pysvy as sv
@@ -220,3 +221,32 @@ def test_columns_match_in_any_case(hauls, term, time):
         sv.fit_spatial(
             f"count ~ C({term})", hauls, **YEARLY | {"time": time, "extra_times": [2023]}
         )
+
+
+@pytest.mark.parametrize(
+    ("depth", "message"),
+    [
+        (-col("depth"), "from -300 to -50, but the samples only from 50.* 100% of the index"),
+        (col("depth") / 1000, "from 0.05 to 0.3, but .* 100% of the index"),
+        (col("depth") * 3.28, "to 984, but .* 80% of the area"),
+        (row_5("depth", -999), "row 5.* 9.% of the index.*code for a missing value"),
+        (row_5("depth", 9999), "row 5.* 0% of the index.*code for a missing value"),
+    ],
+)
+def test_a_grid_far_outside_the_samples_warns(hauls, depth, message):
+    fit = sv.fit_spatial("count ~ depth", hauls, **PLAIN)
+    grid = pl.DataFrame({"depth": np.linspace(50, 300, 500)})
+    assert fit.index(grid.with_columns(row_5("depth", 400)), area=1).notes == ()
+    with pytest.warns(sv.SurveyWarning, match=f"'depth' of grid runs .*{message}") as caught:
+        index = fit.index(grid.with_columns(depth), area=1)
+    assert index.notes == (str(caught[0].message),)
+
+
+def test_extrapolation_in_the_other_methods(layered):
+    in_feet = layered.grid.with_columns(col("depth") * 3.28)
+    with pytest.raises(sv.SurveyWarning, match="'depth' of grid runs from .* of the area"):
+        sv.fit_vertical(layered.trawl, None, grid=in_feet)
+    echoes = sv.simulate.echo_survey(seed=1)
+    fit = sv.fit_dead_zone(echoes.hauls, echoes.layers, **echoes.model)
+    with pytest.warns(sv.SurveyWarning, match="'sun' of hauls runs from .* of the dead zone"):
+        fit.predict(echoes.hauls.with_columns(col("sun") * 3), echoes.layers)

@@ -8,6 +8,7 @@ from pysvy._types import Floats
 from pysvy.dead_zone.echoes import match_layers
 from pysvy.dead_zone.model import Job, Model
 from pysvy.io.table import Table
+from pysvy.model.extrapolation import beyond, warn_of
 from pysvy.model.fixed import swept
 
 # Rows times draws held at once.
@@ -78,6 +79,14 @@ def corrected(model: Model, values: Floats, hauls: Table, layers: Table) -> pl.D
     remedy = "Give its covariates the units and scaling of the fitted hauls."
     hauls.reject(numbers[:, 1] > 1e12, "haul", "gets an astronomical dead zone", remedy)
     heard, *hidden = numbers.T
+    columns = [name for both in model.terms for terms in both for name in terms.numeric]
+    warn_of(
+        beyond(model.pairs.hauls, hauls, filter(hauls.has, columns)),
+        lambda rows: {
+            "the dead zone": hidden[0][rows].sum() / hidden[0].sum(),
+            "the rows": rows.mean(),
+        },
+    )
     ends = dict(zip(("", "_lower", "_upper"), hidden, strict=True))
     table = pl.DataFrame([hauls.raw("haul"), hauls.raw("species")]).with_columns(
         acoustic=heard,

@@ -162,9 +162,11 @@ class SpatialFit(Saveable, Summarised):
                 method). The total at the fields' mode is too low.
             by: A column of regions, which become the index's categories.
         """
-        table = sums.index(*self._on(grid), area, by, bias_correct)
+        table, notes = sums.index(*self._on(grid), area, by, bias_correct)
         method = "Spatial index" if bias_correct else "Spatial index, uncorrected"
-        return Index(table, method, tuple(self.check()._failures()), self._model.samples.simulated)
+        return Index(
+            table, method, (*self.check()._failures(), *notes), self._model.samples.simulated
+        )
 
     def draw(self, grid: TableLike, *, seed: int | None = None) -> pl.DataFrame:
         """The grid with a simulated `density`, from one joint draw of all parameters and fields.

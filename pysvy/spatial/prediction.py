@@ -10,11 +10,12 @@ import polars as pl
 from pysvy._errors import InputError, warn
 from pysvy._limits import check_cells
 from pysvy._runtime import progress_bar
-from pysvy._types import Floats, Integers
+from pysvy._types import Flags, Floats, Integers
 from pysvy.geometry.positions import could_be_degrees, extent
 from pysvy.inference.derived import Cells
 from pysvy.io.table import Table
 from pysvy.io.years import named_as_year
+from pysvy.model.extrapolation import Beyond, beyond
 from pysvy.model.families.links import LARGEST_LOG
 from pysvy.model.terms import Rows
 from pysvy.spatial.model import SpatialModel
@@ -56,6 +57,13 @@ class Grid:
     def points(self) -> Floats:
         return self.model.positions(self.table)
 
+    @cached_property
+    def beyond(self) -> list[Beyond]:
+        """Its covariates that are far outside the samples'. Time may go on past them."""
+        model = self.model
+        columns = [name for one in model.inputs for name in one.numeric if not model.is_time(name)]
+        return beyond(model.samples, self.table, columns)
+
     def check_units(self, area: Floats | None = None) -> None:
         """Degrees can fall inside a mesh in km, as a speck that claims a large area."""
         if self.model.space is None or self.model.crs:
@@ -95,6 +103,7 @@ class Grid:
                     f"The density predicted for row {part[mean.value.argmax()]} of "
                     f"{self.table.name} is astronomical. Check that its covariates have the "
                     "same units and scaling as those of the samples."
+                    + "".join(f" {one.message(share_of_cells(one.rows))}" for one in self.beyond)
                 )
             yield Cells(part, design, eta, mean)
 
@@ -118,3 +127,7 @@ class Grid:
         if self.model.options.time is not None and not self.timed:
             frame = frame.insert_column(0, self._time_column(step, len(frame)))
         return frame.hstack([pl.Series(name, v, nan_to_null=True) for name, v in columns.items()])
+
+
+def share_of_cells(rows: Flags) -> dict[str, float]:
+    return {"the cells": float(rows.mean())}

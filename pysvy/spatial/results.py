@@ -10,7 +10,8 @@ from pysvy._errors import InputError, listing
 from pysvy._limits import check_cells
 from pysvy._types import Floats, Integers
 from pysvy.inference.laplace import Posterior
-from pysvy.spatial.prediction import Grid
+from pysvy.model.extrapolation import warn_of
+from pysvy.spatial.prediction import Grid, share_of_cells
 
 # Some of a grid's rows, and the columns to add to them.
 Added = tuple[Integers, dict[str, Floats]]
@@ -44,6 +45,8 @@ def drawn(grid: Grid, values: Floats, latent: Floats) -> pl.DataFrame:
 def with_columns(grid: Grid, columns: Callable[[int], Iterable[Added]]) -> pl.DataFrame:
     """The grid at each of its times, with the columns made for that step."""
     grid.check_units()
+    # A curve may be wanted beyond the samples, but never at a code for a missing value.
+    warn_of((one for one in grid.beyond if one.coded), share_of_cells)
     count = len(grid.table) * (1 if grid.timed else len(grid.steps))
     check_cells(count, f"{grid.table.name}, over all its times,")
     # Results left among each chunk's temporary arrays would keep that memory from being reused.

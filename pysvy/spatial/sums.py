@@ -4,12 +4,13 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from pysvy._types import Floats
+from pysvy._types import Flags, Floats
 from pysvy.inference.derived import Derived, derive
 from pysvy.inference.laplace import Posterior
 from pysvy.inference.quantities.base import Quantity
 from pysvy.inference.quantities.means import WeightedMeans
 from pysvy.inference.quantities.totals import Totals
+from pysvy.model.extrapolation import warn_of
 from pysvy.results.index import Z95, index_table
 from pysvy.spatial.areas import cell_areas
 from pysvy.spatial.prediction import Grid
@@ -17,7 +18,8 @@ from pysvy.spatial.prediction import Grid
 
 def index(
     grid: Grid, posterior: Posterior, area: str | float, by: str | None, correct: bool
-) -> pl.DataFrame:
+) -> tuple[pl.DataFrame, list[str]]:
+    """The table, and notes on it."""
     regions, member = pl.Series(["total"]), np.zeros(len(grid.table), dtype=int)
     if by is not None:
         names = grid.table.labels(by)
@@ -28,12 +30,13 @@ def index(
     labels = _labels(grid, pl.DataFrame({"category": regions}))
     table = index_table(labels["time"], labels["category"], found.estimate, found.se)
     present = [np.isin(range(len(regions)), member[grid.rows(step)]) for step in grid.steps]
-    return table.filter(np.concatenate(present))
+    return table.filter(np.concatenate(present)), _extrapolated(grid, posterior, sizes)
 
 
 def centres(grid: Grid, posterior: Posterior, area: str | float) -> pl.DataFrame:
     sizes = cell_areas(grid, area)
     found = _derived(WeightedMeans(sizes, grid.points), grid, posterior)
+    _extrapolated(grid, posterior, sizes)
     return _symmetric(_labels(grid, pl.DataFrame({"axis": ["x", "y"]})), found.estimate, found.se)
 
 
@@ -43,6 +46,26 @@ def _derived(
     at = posterior.maximum.values, posterior.mode
     groups = (grid.chunks(step, *at) for step in grid.each_step())
     return derive(quantity, groups, posterior, correct=correct)
+
+
+def _extrapolated(grid: Grid, posterior: Posterior, sizes: Floats) -> list[str]:
+    """Warn where much of some year's index or area has covariates unlike any sample's."""
+
+    def shares(rows: Flags) -> dict[str, float]:
+        of_index, of_area = 0.0, 0.0
+        for step in grid.steps:
+            chunks = grid.chunks(int(step), posterior.maximum.values, posterior.mode)
+            density, own = np.concatenate([c.mean.value for c in chunks]), grid.rows(int(step))
+            of_index = max(of_index, _share(abs(density) * sizes[own], rows[own]))
+            of_area = max(of_area, _share(sizes[own], rows[own]))
+        most = "the index" if len(grid.steps) == 1 else "the index in the worst year"
+        return {most: of_index, "the area": of_area}
+
+    return warn_of(grid.beyond, shares)
+
+
+def _share(amounts: Floats, rows: Flags) -> float:
+    return float(amounts[rows].sum() / max(amounts.sum(), 1e-300))
 
 
 def _labels(grid: Grid, within: pl.DataFrame) -> pl.DataFrame:

@@ -11,6 +11,7 @@ from pysvy._types import Flags, Floats, Integers
 from pysvy.geometry import positions as where
 from pysvy.geometry.units import shared_crs, survey_positions
 from pysvy.io.table import Table
+from pysvy.model.extrapolation import beyond, warn_of
 from pysvy.model.fixed import FixedEffects
 from pysvy.vertical.knots import Knots
 
@@ -78,7 +79,7 @@ class Layout:
         self.cell_knots = self.knots.nearest(self.cells)[1]
         self.areas: Floats = np.bincount(self.cell_knots, grid.sizes("area", area)).astype(float)
 
-        terms, by_gear = _covariates(covariates, gears)
+        terms, by_gear = _covariates(covariates, gears, grid, grid.sizes("area", area))
         self.covariate_names = terms.names[1:]
         at_cells = pl.DataFrame(terms.build(grid).toarray()).with_columns(knot=self.cell_knots)
         self.knot_covariates = (
@@ -205,7 +206,9 @@ class Layout:
             )
 
 
-def _covariates(text: str, gears: list[Table]) -> tuple[FixedEffects, list[Floats]]:
+def _covariates(
+    text: str, gears: list[Table], grid: Table, areas: Floats
+) -> tuple[FixedEffects, list[Floats]]:
     """Scalings are made over all the samples. The model has its own intercepts."""
     frames = []
     for table in gears:
@@ -213,7 +216,12 @@ def _covariates(text: str, gears: list[Table]) -> tuple[FixedEffects, list[Float
         frames.append(
             pl.DataFrame([pl.Series("_row", range(len(table))), *map(table.raw, columns)])
         )
-    terms = FixedEffects(text, Table(pl.concat(frames, how="vertical_relaxed"), "the samples"))
+    samples = Table(pl.concat(frames, how="vertical_relaxed"), "the samples")
+    terms = FixedEffects(text, samples)
+    warn_of(
+        beyond(samples, grid, terms.numeric),
+        lambda rows: {"the area": areas[rows].sum() / max(areas.sum(), 1e-300)},
+    )
     if terms.names[:1] != ["Intercept"]:
         raise InputError(
             f"covariates={text!r} must keep the intercept. For no covariates, use '1'."
