@@ -41,8 +41,13 @@ def anisotropy_rows(
 
     priors = model.assembly.priors
     rows = [
-        row(model.parameters[j].component, term, "log", partial(log_range, j, sign))
+        row(
+            model.parameters[j].component,
+            f"{model.parameters[j].term}_{end}",
+            "log",
+            partial(log_range, j, sign),
+        )
         for j in sorted({prior.log_range for prior in priors if prior.log_range is not None})
-        for term, sign in (("range_min", -1), ("range_max", 1))
+        for end, sign in (("min", -1), ("max", 1))
     ]
     return [*rows, row("anisotropy", "angle", "identity", lambda values: ellipse(values)[1])]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -40,8 +40,9 @@ def fit_spatial(
     mesh: Mesh | None = None,
     time: str | None = None,
     family: str = "poisson_link_gamma",
-    spatial: bool = True,
-    spatiotemporal: str | None = None,
+    spatial: bool | Sequence[bool] = True,
+    spatiotemporal: str | Sequence[str] | None = None,
+    share_range: bool | Sequence[bool] = True,
     anisotropy: bool = False,
     effort: str | None = None,
     offset: str | None = None,
@@ -63,9 +64,11 @@ def fit_spatial(
         time: The column of years, if there are several surveys.
         family: `"poisson_link_gamma"`, `"poisson_link_lognormal"`, `"delta_gamma"`,
             `"delta_lognormal"`, `"tweedie"`, or for counts `"poisson"` or `"nbinom2"`.
-        spatial: Whether to fit ω, the pattern that all years share.
+        spatial: Whether to fit ω, the pattern that all years share. Like the next two, it also
+            takes a pair, with one value for each part.
         spatiotemporal: How ε links years: `"iid"`, the default with `time`; `"ar1"`; `"rw"`; or
             `"off"`. A gap in the years counts at its true length.
+        share_range: Whether a part's ω and ε have the same range.
         anisotropy: Whether correlation may reach further in one direction.
         effort: A column such as the area swept, where the response is a catch and not a density.
             Predictions are for one unit of it.
@@ -75,21 +78,18 @@ def fit_spatial(
             smooth, and for zero of the other terms.
         extra_times: Years without a survey for which to predict.
     """
-    if not isinstance(extra_times, Iterable) or isinstance(extra_times, str):
-        raise InputError(f"extra_times must be a list, such as [{extra_times!r}].")
-    options = Options(
-        formulas=tuple(formula) if isinstance(formula, list | tuple) else (str(formula),),
+    options = Options.of(
+        formula,
+        catchability,
+        extra_times,
         time=time,
         family=family,
         spatial=spatial,
-        spatiotemporal=("iid" if time else "off") if spatiotemporal is None else spatiotemporal,
+        spatiotemporal=spatiotemporal,
+        share_range=share_range,
         anisotropy=anisotropy,
         effort=effort,
         offset=offset,
-        catchability=tuple(catchability)
-        if isinstance(catchability, list | tuple)
-        else (cast(str | None, catchability),),
-        extra_times=tuple(v.item() if isinstance(v, np.generic) else v for v in extra_times),
     )
     model = SpatialModel(options, Table.of(samples, "samples"), mesh)
     fit = SpatialFit(model, *fit_latent(model.latent, threads), threads)
@@ -349,13 +349,11 @@ class SpatialFit(Saveable, Summarised):
 
     def _summary(self) -> tuple[str, Sequence[str], pl.DataFrame]:
         model, options = self._model, self._model.options
-        fields = ["spatial"] * options.spatial
-        fields += [f"{options.spatiotemporal} spatiotemporal"] * (options.spatiotemporal != "off")
-        mesh = f" on {model.mesh.knots:,} knots" if model.mesh and fields else ""
+        mesh = f" on {model.space.mesh.knots:,} knots" if model.space else ""
         lines = [
             "; ".join(options.formulas),
             *(f"Catchability: {terms}" for terms in options.catchability if terms),
-            f"{len(model.samples):,} samples; fields: {' and '.join(fields) or 'none'}{mesh}",
+            f"{len(model.samples):,} samples; fields: {model.fields.described()}{mesh}",
             f"Log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.1f}",
             *self.check()._lines(),
         ]

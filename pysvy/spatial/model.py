@@ -11,7 +11,7 @@ from scipy import sparse
 
 from pysvy._errors import InputError, listing
 from pysvy._types import Floats, Integers, Sparse
-from pysvy.geometry.mesh import Mesh, check_mesh
+from pysvy.geometry.mesh import Mesh
 from pysvy.geometry.positions import default_crs, extent, positions
 from pysvy.inference.laplace import LatentModel
 from pysvy.io.labels import positions_in
@@ -21,12 +21,10 @@ from pysvy.model.effort import logged_effort, offsets
 from pysvy.model.families import FAMILIES
 from pysvy.model.fixed import FixedEffects
 from pysvy.model.formula import split_formula, without_response
-from pysvy.model.parameters import Parameter, Parameters
-from pysvy.model.priors import sd_parameter
+from pysvy.model.parameters import Parameters
 from pysvy.model.terms import Rows, Setting, Sites, Term
-from pysvy.model.terms.field import Field, Space
-from pysvy.model.terms.stepped import Autoregressive, Independent, Walk
 from pysvy.spatial.coefficients import coefficients
+from pysvy.spatial.fields import Fields
 from pysvy.spatial.options import Options
 from pysvy.spatial.predictor import Predictor
 from pysvy.spatial.times import covered_times
@@ -53,18 +51,22 @@ class SpatialModel:
                 "is nothing to fit. Check the species and the column."
             )
         self.times, self.unit = covered_times(options, samples), self.link.unit(self.observed)
-        self.space: Space | None = None
+        self.fields = Fields(options, samples, mesh)
+        self.predictors: list[Predictor] = []
         gears = [without_response(terms or "1") for terms in options.catchability]
-        self.predictors = [
-            Predictor(
-                formulas[k % len(formulas)][1],
-                gears[k % len(gears)],
-                Setting(samples, part, self.times, self.unit, partial(self._field, part)),
+        for k, part in enumerate(self.parts):
+            setting = Setting(
+                samples, part, self.times, self.unit, partial(self.fields.field, part)
             )
-            for k, part in enumerate(self.parts)
-        ]
+            formula, gear = formulas[k % len(formulas)][1], gears[k % len(gears)]
+            self.predictors.append(Predictor(formula, gear, setting))
         self._check_extra_times()
-        fields = [term for part in self.parts for term in self._own_fields(part)]
+        fields = [
+            f for part in self.parts for f in self.fields.of_options(part, self.times, self.unit)
+        ]
+        self.space = self.fields.space if self.fields.made else None
+        if options.anisotropy and self.space is None:
+            raise InputError("anisotropy=True needs a field. Turn one on, or leave it out.")
         self.rows = Rows(samples, self.steps(samples), self.locate(samples), sampled=True)
 
         self._offset = _offset(options, samples)
@@ -176,35 +178,12 @@ class SpatialModel:
     def extent(self) -> float:
         return extent(self.positions(self.samples))
 
-    def _field(self, part: str, name: str, sd: Parameter) -> Term:
-        if self.space is None:
-            mesh = check_mesh(self.mesh)
-            corners = mesh._locate(self.samples)[0]
-            if len(np.unique(corners)) <= 4:
-                raise InputError(
-                    "All the samples lie in one or two triangles of the mesh, so no field can be "
-                    "fitted. Check that both are in km, or use sv.Mesh.around(samples)."
-                )
-            self.space = Space(mesh, self.extent, mesh._spacing(corners), self.options.anisotropy)
-        return Field(name, part, self.space, self.space.range(part), sd)
-
-    def _own_fields(self, part: str) -> list[Term]:
-        def field(name: str) -> Term:
-            return self._field(part, name, sd_parameter(part, f"{name}_sd", self.unit))
-
-        fields = [field("spatial")] if self.options.spatial else []
-        link = self.options.spatiotemporal
-        if link == "iid":
-            fields.append(Independent(field("spatiotemporal"), len(self.times)))
-        elif link != "off":
-            linked = Autoregressive if link == "ar1" else Walk
-            fields.append(linked(field("spatiotemporal"), self.times.diff()[1:].to_list()))
-        return fields
-
     def _check_extra_times(self) -> None:
         for predictor in self.predictors:
-            for column in filter(self.is_time, predictor.density.columns):
-                if unseen := predictor.density.unseen(column, self.times):
+            own = [one for term in predictor.terms if term.of_stock for one in term.inputs]
+            for covariates in (predictor.density, *own):
+                column = next(filter(self.is_time, covariates.columns), "")
+                if unseen := covariates.unseen(column, self.times):
                     raise InputError(
                         f"extra_times has {listing(unseen)}, but the formula gives each time its "
                         "own coefficient, which needs samples. Drop the year factor and use "

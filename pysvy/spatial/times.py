@@ -1,6 +1,5 @@
 """The times that a spatial model covers."""
 
-import numpy as np
 import polars as pl
 
 from pysvy._errors import InputError
@@ -13,7 +12,7 @@ def covered_times(options: Options, samples: Table) -> pl.Series:
     if options.time is None:
         return pl.Series("time", [None])
     times = samples.labels(options.time).unique()
-    if options.spatiotemporal != "off" and len(times) < 2:
+    if options.links and len(times) < 2:
         raise InputError(
             f"Column {options.time!r} of {samples.name} has one value, so there is no change over "
             "time to model. Use spatiotemporal='off'."
@@ -26,11 +25,4 @@ def covered_times(options: Options, samples: Table) -> pl.Series:
             raise InputError(f"extra_times must be like column {options.time!r}: {times.dtype}.")
         frames = [times.to_frame(), extra.labels(options.time).to_frame()]
         times = pl.concat(frames, how="vertical_relaxed").to_series().unique()
-    if options.spatiotemporal in ("ar1", "rw") and not (
-        times.dtype.is_integer() and np.ptp(times.to_numpy()) < 2**31
-    ):
-        raise InputError(
-            f"spatiotemporal={options.spatiotemporal!r} steps through time, so column "
-            f"{options.time!r} must hold whole numbers, such as years. Number the surveys."
-        )
     return times.sort().alias("time")

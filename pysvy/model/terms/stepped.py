@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from pysvy._core import Structure
+from pysvy._errors import InputError
 from pysvy._types import Floats, Integers
 from pysvy.model.parameters import Parameter, Parameters
 from pysvy.model.priors import Prior
@@ -52,3 +54,15 @@ class Autoregressive(Walk):
 
     def _links(self, parameters: Parameters) -> Structure:
         return Structure.ar1(self._gaps, parameters.position(self._rho))
+
+
+def gaps_between(times: pl.Series, user: str) -> list[int]:
+    """The periods from each time to the next, for the option or term that `user` names."""
+    if times.has_nulls():
+        raise InputError(f"{user} steps through time, so it needs time=, such as 'year'.")
+    if not times.dtype.is_integer() or np.ptp(times.to_numpy()) >= 2**31:
+        raise InputError(
+            f"{user} steps through time, so the column of time= must hold whole numbers, such as "
+            "years. Number the surveys."
+        )
+    return times.diff()[1:].to_list()

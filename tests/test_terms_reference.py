@@ -1,0 +1,36 @@
+"""More kinds of term and family, and two agencies' models, against sdmTMB's results."""
+
+from functools import cache
+from pathlib import Path
+
+import polars as pl
+import pytest
+from terms_reference import differences, fit_case
+
+pytestmark = pytest.mark.filterwarnings("ignore:Failed check")
+
+TERMS = Path(__file__).parent / "reference" / "terms"
+LIMITS = {"log_likelihood": 1e-4, "plug_in": 1e-4, "bias_corrected": 1e-4, "log_se": 2e-3}
+CASES = ["parts", "own_ranges"]
+fitted = cache(fit_case)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_simulated_cases_agree_with_sdmtmb(case):
+    fit = fitted(TERMS, case)
+    for name, difference in differences(fit, TERMS, case).items():
+        assert difference < LIMITS[name], name
+    # The two programs name their parameters differently, so look for each value in its part.
+    ours = fit.parameters.partition_by("component", maintain_order=True)
+    for part, term, estimate, _ in pl.read_csv(TERMS / f"{case}.parameters.csv").rows():
+        assert (ours[part - 1]["estimate"] - estimate).abs().min() < 1e-3 * abs(estimate) + 1e-4, (
+            term
+        )
+
+
+def test_yellowtail_rockfish_agrees_with_sdmtmb(real_reference):
+    folder = real_reference / "agency" / "yellowtail"
+    for name, difference in differences(
+        fit_case(folder, "yellowtail"), folder, "yellowtail"
+    ).items():
+        assert difference < LIMITS[name], name
