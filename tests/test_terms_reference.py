@@ -11,7 +11,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Failed check")
 
 TERMS = Path(__file__).parent / "reference" / "terms"
 LIMITS = {"log_likelihood": 1e-4, "plug_in": 1e-4, "bias_corrected": 1e-4, "log_se": 2e-3}
-CASES = ["parts", "own_ranges"]
+CASES = ["parts", "own_ranges", "svc", "rw", "ar1"]
 fitted = cache(fit_case)
 
 
@@ -28,9 +28,8 @@ def test_simulated_cases_agree_with_sdmtmb(case):
         )
 
 
-def test_yellowtail_rockfish_agrees_with_sdmtmb(real_reference):
-    folder = real_reference / "agency" / "yellowtail"
-    for name, difference in differences(
-        fit_case(folder, "yellowtail"), folder, "yellowtail"
-    ).items():
-        assert difference < LIMITS[name], name
+@pytest.mark.parametrize(("name", "case"), [("yellowtail",) * 2, ("bering", "bering_coarse")])
+def test_agencies_models_agree_with_sdmtmb(real_reference, name, case):
+    folder = real_reference / "agency" / name
+    for quantity, difference in differences(fit_case(folder, case), folder, case).items():
+        assert difference < LIMITS[quantity], quantity

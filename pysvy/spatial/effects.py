@@ -21,7 +21,10 @@ def effects(
     typical: dict[str, pl.Series] = {}
     shown: dict[str, tuple[str, pl.Series | None]] = {}
     for predictor in model.predictors:
-        for component, terms in (("density", predictor.density), ("catchability", predictor.gear)):
+        inputs = [("density", predictor.density), ("catchability", predictor.gear)]
+        for term in predictor.terms:
+            inputs += [("density" if term.of_stock else "catchability", one) for one in term.inputs]
+        for component, terms in inputs:
             typical |= terms.typical(samples).to_dict()
             shown |= {name: (component, terms.levels(samples, name)) for name in terms.columns}
         for name in (name for term in predictor.terms for name in term.groups):

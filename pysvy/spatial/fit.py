@@ -57,8 +57,9 @@ def fit_spatial(
 
     Args:
         formula: Such as `"density ~ 0 + C(year) + log_depth"`. `s(depth)` is a penalised
-            smooth, and `(1 | vessel)` a random intercept. A family with two parts also takes a pair
-            of formulas.
+            smooth, and `(1 | vessel)` a random intercept. `svc(x)` is a coefficient that varies in
+            space, and `rw(x)` or `ar1(x)` one that varies in time. A family with two parts also
+            takes a pair of formulas.
         samples: One row for each haul, zero catches included, with its position.
         mesh: Needed if there is a field.
         time: The column of years, if there are several surveys.
@@ -220,7 +221,8 @@ class SpatialFit(Saveable, Summarised):
     def effects(self, *, seed: int | None = None) -> pl.DataFrame:
         """How each covariate multiplies the expected catch, over both parts of the family.
 
-        The others are held at their mean or commonest level, and a curve is 1 at its own. Columns:
+        The others are held at their mean or commonest level, and a curve is 1 at its own. A
+        coefficient that varies is averaged over the samples' places and times. Columns:
         `component, covariate, value, level, estimate, se, lower, upper`.
         """
         return effects(*self._anywhere, _generator(seed))

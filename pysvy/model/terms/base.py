@@ -100,6 +100,11 @@ class Term(ABC):
         """The weights of all its values in a prediction, if it is a term of catchability."""
         return np.zeros(0)
 
+    @property
+    def surface(self) -> tuple["Term", str | None]:
+        """What a map of it shows: a term, and any ordinary coefficient to add to that."""
+        return self, None
+
     def covering(self, table: Table) -> "Term":
         """With more values at its end, if the table needs some that the samples did not."""
         return self
