@@ -19,7 +19,11 @@ def counts():
     effort = generator.normal(0, 0.3, 800)
     mean = np.exp(1 + np.sin(depth / 30) + generator.normal(0, 0.4, 12)[boat] + effort)
     fish = generator.negative_binomial(3, 3 / (3 + mean))
-    return pl.DataFrame({"fish": fish, "depth": depth, "boat": boat, "effort": effort})
+    sloped = mean * np.exp(generator.normal(0, 0.8, 12)[boat] * effort)
+    columns = {"fish": fish, "depth": depth, "boat": boat, "effort": effort}
+    return pl.DataFrame(columns).with_columns(
+        sloped=generator.negative_binomial(3, 3 / (3 + sloped)), half=generator.integers(0, 2, 800)
+    )
 
 
 @pytest.fixture
@@ -49,6 +53,25 @@ def test_random_intercepts_equal_glmmtmbs(counts, in_r):
     assert fit.log_likelihood == pytest.approx(theirs[0], abs=1e-5)
     assert fit.parameters["estimate"].to_numpy() == pytest.approx(theirs[1:5], rel=1e-3)
     assert fit.parameters["se"][:2].to_numpy() == pytest.approx(theirs[5:], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "terms", ["(1 + effort | boat)", "(effort || boat)", "(0 + effort | boat) + (1 | boat:half)"]
+)
+def test_random_slopes_equal_glmmtmbs(counts, in_r, terms):
+    fit = sv.fit_spatial(f"sloped ~ effort + {terms}", counts, family="nbinom2", **PLAIN)
+    theirs = in_r(
+        f"d$half <- factor(d$half); m <- glmmTMB::glmmTMB(sloped ~ effort + {terms}, d, "
+        "glmmTMB::nbinom2); p <- predict(m, se.fit = TRUE); c(logLik(m), p$fit, p$se.fit)"
+    )
+    assert fit.log_likelihood == pytest.approx(theirs[0], abs=1e-5)
+    logs, errors = theirs[1:].reshape(2, -1)
+    ours = fit.predict()
+    assert ours["estimate"].log().to_numpy() == pytest.approx(logs, abs=1e-4)
+    assert ours["log_se"].to_numpy() == pytest.approx(errors, rel=2e-3)
+    curve = fit.effects(seed=1).filter(covariate="effort")
+    slope = np.polyfit(curve["value"], curve["estimate"].log(), 1)[0]
+    assert slope == pytest.approx(fit.parameters["estimate"][1])
 
 
 def test_a_smooth_follows_mgcvs(counts, in_r):
@@ -115,7 +138,10 @@ def test_random_intercepts_enter_predictions_only_from_the_grid(survey, mesh):
         ("fish ~ s(depth, boat)", "takes one number"),
         ("fish ~ s(depth, k=2)", "from 4 to 50"),
         ("fish ~ s(depth):boat", "stand alone"),
-        ("fish ~ (depth | boat)", "stand alone"),
+        ("fish ~ (1 | log(boat))", "a column of groups"),
+        ("fish ~ (0 | boat)", "a column of groups"),
+        ("fish ~ svc(depth)", "needs mesh="),
+        ("fish ~ rw(depth)", "needs time="),
         ("fish ~ (1 | baot)", "Did you mean 'boat'"),
         ("fish ~ s(depth) + s(depth)", "twice"),
     ],

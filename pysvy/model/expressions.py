@@ -95,6 +95,13 @@ class Expression:
                 return name.strip("`")
         return None
 
+    @property
+    def factor_column(self) -> str | None:
+        """The column that it is, as it stands or made a factor."""
+        return (
+            self.columns[0] if isinstance(self.tree, ast.Name) and self.columns else self.declared
+        )
+
     def evaluate(self, columns: Mapping[str, pd.Series], state: dict[str, Any]) -> Any:
         """`state` gains the centres, scales and knots of the first table, and then reuses them."""
         try:

@@ -53,7 +53,8 @@ def _stacked_years(
     if grid.timed:
         return None
     table, model = grid.table, grid.model
-    read = [name for name in model.columns if table.has(name)]
+    read = [*(name for one in grid.inputs for name in one.columns), *model.grouped(table)]
+    numeric = {name for one in grid.inputs for name in one.numeric}
 
     def mixed(name: str) -> bool:
         return bool(_first(sums.with_columns(year=table.raw(name))).sum() > _first(sums).sum())
@@ -61,7 +62,7 @@ def _stacked_years(
     if repeats:
         # It tells the copies of a cell apart.
         suspects = [c.name for c in table.frame if named_as_year(c.name) or _whole_years(c)]
-        suspects += [name for name in read if model.is_factor(name)]
+        suspects += [name for name in read if name not in numeric]
         return next(
             (n for n in suspects if _first(cells.with_columns(year=table.raw(n))).all()), None
         )

@@ -27,18 +27,23 @@ def effects(
         for component, terms in inputs:
             typical |= terms.typical(samples).to_dict()
             shown |= {name: (component, terms.levels(samples, name)) for name in terms.columns}
-        for name in (name for term in predictor.terms for name in term.groups):
-            typical.setdefault(name, samples.labels(name).mode().sort()[:1])
-            shown[name] = "random intercept", samples.labels(name).unique().sort()
+        for term in predictor.terms:
+            if len(term.groups) == 1:
+                labels = samples.labels(name := term.groups[0])
+                shown[name] = "random intercept", labels.unique().sort()
+                # Other curves are for the mean slope, and not for that of the commonest group.
+                if not any(one.columns for one in term.inputs):
+                    typical.setdefault(name, labels.mode().sort()[:1])
     shown = {name: how for name, how in shown.items() if not model.is_time(name)}
     if not shown:
         raise InputError("This model has no covariates but the year, so it has no effects to show.")
-    base, maximum = pl.DataFrame(typical), posterior.maximum
+    maximum = posterior.maximum
     batches = [posterior.draws(100, generator) for _ in range(_DRAWS // 100)]
     values = np.vstack([maximum.values, *(batch[0] for batch in batches)]).T
     latent = np.vstack([posterior.mode, *(batch[1] for batch in batches)]).T
     frames = []
     for name, (component, levels) in shown.items():
+        base = pl.DataFrame({name: samples.labels(name).mode().sort()[:1], **typical})
         labels, rows = swept(base, name, levels, samples)
         table = Table(pl.concat([base, rows], how="vertical_relaxed"), samples.name)
         steps, nowhere = np.zeros(len(table), dtype=int), Sites.nowhere(len(table))

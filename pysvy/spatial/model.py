@@ -19,7 +19,6 @@ from pysvy.io.table import Table
 from pysvy.model.assembly import Assembly, Design
 from pysvy.model.effort import logged_effort, offsets
 from pysvy.model.families import FAMILIES
-from pysvy.model.fixed import FixedEffects
 from pysvy.model.formula import split_formula, without_response
 from pysvy.model.parameters import Parameters
 from pysvy.model.terms import Rows, Setting, Sites, Term
@@ -104,22 +103,13 @@ class SpatialModel:
     def positions(self, table: Table) -> Floats:
         return positions(table, self.crs)
 
-    @property
-    def inputs(self) -> list[FixedEffects]:
-        """The covariates that a prediction reads."""
-        own = [one for term in self.assembly.terms if term.of_stock for one in term.inputs]
-        return [*(predictor.density for predictor in self.predictors), *own]
-
-    @property
-    def columns(self) -> list[str]:
-        """Those that a prediction reads, with the groups of random effects."""
-        groups = [name for term in self.assembly.terms if term.of_stock for name in term.groups]
-        return list(
-            dict.fromkeys([*(name for one in self.inputs for name in one.columns), *groups])
-        )
-
-    def is_factor(self, column: str) -> bool:
-        return not any(column in one.numeric for one in self.inputs)
+    def terms_on(self, grid: Table) -> list[Term]:
+        """Those that enter its predictions. A random effect needs its group's columns."""
+        return [
+            term
+            for term in self.assembly.terms
+            if term.of_stock and all(self.is_time(name) or grid.has(name) for name in term.groups)
+        ]
 
     def is_time(self, column: str) -> bool:
         """Whether this is the time column, in any letter case."""
@@ -147,9 +137,8 @@ class SpatialModel:
 
     def grouped(self, grid: Table) -> list[str]:
         """The grid's columns, apart from time, whose random effects enter its predictions."""
-        terms = [term for term in self.assembly.terms if term.of_stock]
-        names = dict.fromkeys(name for term in terms for name in term.groups)
-        return [name for name in names if not self.is_time(name) and grid.has(name)]
+        names = dict.fromkeys(name for term in self.terms_on(grid) for name in term.groups)
+        return [name for name in names if not self.is_time(name)]
 
     def covering(self, grid: Table | None) -> tuple["SpatialModel", Sparse]:
         """The model for predicting on a grid, and a latent design with every entry that it needs.

@@ -29,6 +29,7 @@ class Grid:
     Attributes:
         own_steps: Each cell's position among the model's times, if the grid has times.
         steps: The times that it serves.
+        inputs: The covariates that are read from it.
     """
 
     def __init__(self, model: SpatialModel, table: Table) -> None:
@@ -40,7 +41,9 @@ class Grid:
         self.own_steps = model.steps(table) if self.timed else np.zeros(len(table), dtype=int)
         self.steps = np.unique(self.own_steps) if self.timed else np.arange(len(model.times))
         self._times: dict[int, pl.Series] = {}
-        for covariates in model.inputs:
+        self.inputs = [predictor.density for predictor in model.predictors]
+        self.inputs += [one for term in model.terms_on(table) for one in term.inputs]
+        for covariates in self.inputs:
             for column in covariates.columns:
                 if time is None and named_as_year(column) and not table.has(column):
                     raise InputError(
@@ -61,7 +64,7 @@ class Grid:
     def beyond(self) -> list[Beyond]:
         """Its covariates that are far outside the samples'. Time may go on past them."""
         model = self.model
-        columns = [name for one in model.inputs for name in one.numeric if not model.is_time(name)]
+        columns = [name for one in self.inputs for name in one.numeric if not model.is_time(name)]
         return beyond(model.samples, self.table, columns)
 
     def check_units(self, area: Floats | None = None) -> None:
