@@ -91,6 +91,52 @@ def test_a_smooth_follows_mgcvs(counts, in_r):
     assert fit.plot(show="effects", seed=1).to_dict()
 
 
+@pytest.mark.parametrize(
+    ("ours", "theirs"),
+    [
+        ("s(depth, period=190)", "s(depth, bs = 'cp', k = 10)"),
+        ("s(depth, by=C(half))", "half + s(depth, bs = 'ps', by = half)"),
+        ("C(Half) + s(depth, by=half)", "half + s(depth, bs = 'ps', by = half)"),
+        (
+            "s(depth) + s(log(depth), by=effort, k=5)",
+            "s(depth, bs = 'ps') + s(log(depth), bs = 'ps', by = effort, k = 5)",
+        ),
+        ("s(depth, k=3)", "s(depth, bs = 'ps', k = 3, m = c(1, 2))"),
+    ],
+)
+def test_other_smooths_follow_mgcvs(counts, in_r, ours, theirs):
+    fit = sv.fit_spatial(f"fish ~ {ours}", counts, family="nbinom2", **PLAIN)
+    knots = "list(depth = c(0, 190))" if "period" in ours else "NULL"
+    logs, errors = in_r(
+        "library(mgcv); d$half <- factor(d$half);"
+        + ("d$depth <- d$depth %% 190;" if "period" in ours else "")
+        + f"m <- gam(fish ~ {theirs}, nb(), d, knots = {knots}, method = 'ML');"
+        "unlist(predict(m, se.fit = TRUE, unconditional = TRUE))"
+    ).reshape(2, -1)
+    predicted = fit.predict()
+    assert abs((predicted["estimate"].log().to_numpy() - logs) / errors).max() < 0.2
+    assert predicted["log_se"].to_numpy() == pytest.approx(errors, rel=0.1)
+
+
+def test_a_cyclic_smooth_joins_its_ends(counts):
+    fit = sv.fit_spatial("fish ~ s(depth, period=190)", counts, family="poisson", **PLAIN)
+    logs = fit.predict(pl.DataFrame({"depth": [-0.01, 0, 0.01, 189.99, 190, 190.01]}))[
+        "estimate"
+    ].log()
+    assert logs[:3].to_numpy() == pytest.approx(logs[3:].to_numpy())
+    assert logs[1] - logs[0] == pytest.approx(logs[2] - logs[1], rel=1e-2)
+
+
+def test_a_smooth_by_level_as_catchability(counts):
+    options = {"family": "poisson", **PLAIN}
+    cell = pl.DataFrame({"depth": [counts["depth"].median()], "half": 0})
+    expected = sv.fit_spatial("fish ~ s(depth, by=C(half))", counts, **options).predict(cell)
+    fit = sv.fit_spatial("fish ~ 1", counts, catchability="s(depth, by=C(half))", **options)
+    assert fit.predict(cell).row(0) == pytest.approx(expected.row(0), rel=1e-4)
+    with pytest.warns(sv.SurveyWarning, match=r"write by=C\(boat\)"):
+        sv.fit_spatial("fish ~ s(depth, by=boat, k=4)", counts, **options)
+
+
 @pytest.mark.filterwarnings("ignore:Failed check, range")
 def test_catchability_moves_the_samples_but_not_the_index(survey, mesh):
     boat = (
@@ -136,7 +182,10 @@ def test_random_intercepts_enter_predictions_only_from_the_grid(survey, mesh):
     ("formula", "message"),
     [
         ("fish ~ s(depth, boat)", "takes one number"),
-        ("fish ~ s(depth, k=2)", "from 4 to 50"),
+        ("fish ~ s(depth, k=2)", "from 3 to 50"),
+        ("fish ~ s(depth, bs='cc')", "needs its period"),
+        ("fish ~ s(depth, period=24)", "does not suit a period of 24"),
+        ("fish ~ s(depth, by=boat + half)", "by=region"),
         ("fish ~ s(depth):boat", "stand alone"),
         ("fish ~ (1 | log(boat))", "a column of groups"),
         ("fish ~ (0 | boat)", "a column of groups"),

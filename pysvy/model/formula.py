@@ -78,6 +78,14 @@ class Formula:
     def of(cls, tokens: Sequence[Token]) -> "Formula":
         return cls(typed(tokens), tuple(_pieces(tokens)))
 
+    @classmethod
+    def sum(cls, formulas: Sequence["Formula"]) -> "Formula":
+        pieces = [piece for formula in formulas for piece in ("+", *formula.pieces)]
+        return cls(" + ".join(formula.text for formula in formulas), tuple(pieces[1:]))
+
+    def main_effects(self) -> list[Expression]:
+        return [one for one, *others in self.terms() if isinstance(one, Expression) and not others]
+
     def terms(self, *, intercept: bool = True) -> list[tuple[Piece, ...]]:
         """Each term as the pieces that it multiplies, in order. `("1",)` is the intercept.
 

@@ -1,5 +1,7 @@
 """One part's formulas: their ordinary columns and random terms, of density and of catchability."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -19,6 +21,8 @@ class Predictor:
 
     def __init__(self, formula: Formula, catchability: Formula, setting: Setting) -> None:
         self.key = formula.text, catchability.text
+        main_effects = [*formula.main_effects(), *catchability.main_effects()]
+        setting = replace(setting, main_effects=main_effects)
         self.density, own, _ = _expanded(formula, setting)
         self.gear, of_gear, read_at = _expanded(catchability.with_intercept(), setting)
         self.terms: list[Term] = [*own, *map(Catchability, of_gear)]

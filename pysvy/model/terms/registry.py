@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from pysvy.io.table import Table
+from pysvy.model.expressions import Expression
 from pysvy.model.formula import Formula, Special, refuse_special
 from pysvy.model.parameters import Parameter
 from pysvy.model.priors import sd_parameter
@@ -20,6 +21,7 @@ class Setting:
         times: All that the model covers, in order. A model without time has one null.
         unit: The size of a large change in the predictor.
         field: Makes a Matérn field like the part's spatial one, from its name and SD.
+        main_effects: The ordinary terms of the part's formulas, apart from interactions.
     """
 
     samples: Table
@@ -27,6 +29,7 @@ class Setting:
     times: pl.Series
     unit: float
     field: Callable[[str, Parameter], Term]
+    main_effects: Sequence[Expression] = ()
 
     def sd(self, name: str, spread: float = 1.0) -> Parameter:
         """The SD of a term that multiplies a covariate of about this size."""
