@@ -42,9 +42,10 @@ def km2(stations, **options):
         (banks([0, 0], [250, 0]), 20_000),
         (banks([0, 0], [500, 0], [0, 500], [500, 500]), 40_000),
         (arc(2), 100_000),
+        (arc(1.4), 70_000),
         (arc(2 * np.pi), 314_159),
     ],
-    ids=["banks", "near banks", "four banks", "arc", "ring"],
+    ids=["banks", "near banks", "four banks", "arc", "shallow arc", "ring"],
 )
 def test_empty_sea_warns_and_the_remedy_follows_the_stations(stations, right):
     with pytest.warns(sv.SurveyWarning, match="from any station") as caught:

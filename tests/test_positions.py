@@ -192,6 +192,12 @@ def test_a_stray_position_warns(method, table):
         method(table)
 
 
+def test_the_sun_is_not_placed_at_a_missing_position():
+    hauls = in_row_5(HAULS, lon=0, lat=0).with_columns(time=pl.lit("2021-01-22 07:40"))
+    with pytest.raises(sv.InputError, match="row 5"):
+        sv.dead_zone.sun_altitude(hauls)
+
+
 def test_many_strays_are_all_named():
     first = pl.int_range(160) < 12
     with pytest.raises(sv.InputError, match="12 rows"):

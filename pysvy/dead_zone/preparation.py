@@ -13,6 +13,7 @@ from pysvy._errors import InputError, check_positive, listing
 from pysvy._types import Floats, TableLike
 from pysvy.dead_zone.echoes import KEY, match_layers
 from pysvy.geometry.positions import degrees
+from pysvy.geometry.strays import check_strays
 from pysvy.io.codes import covariate
 from pysvy.io.table import Table
 from pysvy.model.fixed import collinear
@@ -65,7 +66,9 @@ def sun_altitude(table: TableLike, *, time: str = "time") -> pl.Series:
     to about 0.01° in 1950-2050, without refraction. The paper's covariate is this angle's sine.
     """
     rows = Table.of(table, "table")
-    lon, lat = np.radians(degrees(rows)).T
+    lon_lat = degrees(rows)
+    check_strays(rows, lon_lat, in_degrees=True)
+    lon, lat = np.radians(lon_lat).T
     # Days from noon on 1 January 2000.
     days = rows.moments(time).dt.epoch("ms").to_numpy() / 86_400_000 - 10_957.5
     anomaly = np.radians(357.528 + 0.9856003 * days)

@@ -53,6 +53,13 @@ class Stations:
             return float(longest[0])
         return float(step)
 
+    @cached_property
+    def _filled_km2(self) -> float:
+        """The area of the triangles between stations that are not gaps."""
+        corners = self.points[self._triangles]
+        longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+        return float(shapely.area(shapely.polygons(corners[longest <= _GAP * self.spacing])).sum())
+
     def outline(self, concavity: float, margin: float) -> shapely.Geometry:
         """Their concave hull, less the gaps that would split it or make holes in it."""
         stations = shapely.multipoints(self.points)
@@ -72,7 +79,9 @@ class Stations:
 
     def unsampled(self, area: shapely.Geometry, margin: float) -> tuple[float, float]:
         """The share of an area that is far from every station, and how far that is."""
-        far = max(1.5 * self.spacing, 0.15 * np.sqrt(area.area)) + margin
+        # A continuous track, such as a zigzag, has no spacing between its legs to go by.
+        reach = 0.15 if self._filled_km2 < 0.1 * area.area else 0.05
+        far = max(1.5 * self.spacing, reach * np.sqrt(area.area)) + margin
         left, bottom, right, top = area.bounds
         x, y = np.meshgrid(np.linspace(left, right, 200), np.linspace(bottom, top, 200))
         probes = np.stack([x, y], axis=-1)[shapely.contains_xy(area, x, y)]
