@@ -5,8 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
+from scipy.spatial import KDTree
 
 import pysvy as sv
+from pysvy.io.table import Table
 
 SQUARE = [[0, 0], [10, 0], [10, 10], [0, 10]]
 
@@ -45,6 +47,47 @@ def test_row_order_does_not_change_the_mesh(survey, mesh):
     np.testing.assert_array_equal(
         sv.Mesh.around(survey.samples.reverse(), 60).vertices, mesh.vertices
     )
+
+
+def shelf(seed, turn):
+    """Stations in a band 60 km wide, along an arc of 500 km radius."""
+    angle, radius = np.random.default_rng(seed).uniform([0, 470], [turn, 530], (2000, 2)).T
+    return np.column_stack([np.cos(angle), np.sin(angle)]) * radius[:, None]
+
+
+@given(st.integers(0, 999), st.floats(1, 6), st.floats(10, 40))
+def test_a_cutoff_spaces_the_knots_along_the_samples(seed, turn, cutoff):
+    points = shelf(seed, turn)
+    mesh = sv.Mesh.around(table(points), cutoff=cutoff)
+    inner = mesh.vertices[KDTree(points).query(mesh.vertices)[0] < cutoff]
+    assert KDTree(mesh.vertices).query(inner, k=2)[0][:, 1].min() > 0.9 * cutoff
+    assert mesh._spacing(mesh._locate(Table(table(points), "rows"))[0]) == pytest.approx(cutoff)
+    # No more than an even lattice needs for the band, widened by one cutoff on each side.
+    band = (500 * turn + 2 * cutoff) * (60 + 2 * cutoff)
+    assert 0.45 * mesh.knots < len(inner) < band / (np.sqrt(0.75) * cutoff**2)
+    assert smallest_angle(mesh) > 20
+    reordered = sv.Mesh.around(table(points[::-1]), cutoff=cutoff)
+    np.testing.assert_array_equal(reordered.vertices, mesh.vertices)
+
+
+def test_a_cutoff_on_the_real_west_coast_shelf(real_reference):
+    hauls = pl.read_csv(real_reference / "agency/yellowtail/samples.csv")
+    mesh = sv.Mesh.around(hauls, cutoff=10)
+    near = KDTree(mesh.positions(hauls)).query(mesh.vertices)[0] < 10
+    assert mesh.knots < 900
+    assert near.mean() > 0.6
+
+
+@pytest.mark.parametrize("options", [{"knots": 30}, {"cutoff": 90, "margin": 600}])
+def test_a_finer_mesh_covers_the_old_one(options):
+    samples = Table(table(shelf(1, 2)), "samples")
+    old = sv.Mesh.around(samples.frame, crs="EPSG:3035", **options)
+    finer = old._finer(samples, 15)
+    np.testing.assert_allclose(
+        finer.interpolation(table(old.vertices)) @ finer.vertices, old.vertices
+    )
+    assert finer._spacing(finer._locate(samples)[0]) == pytest.approx(15)
+    assert finer.crs == old.crs
 
 
 def test_finite_elements_integrate_linear_functions():
@@ -105,6 +148,10 @@ def test_bad_meshes(vertices, triangles, message):
     ("samples", "options", "message"),
     [
         (table(SQUARE), {"knots": 4}, "knots=4"),
+        (table(SQUARE), {"knots": 200, "cutoff": 2}, "not both"),
+        (table(SQUARE), {"cutoff": 2000}, "in metres"),
+        (table(SQUARE), {"cutoff": 0.02}, "in degrees"),
+        (table(SQUARE), {"cutoff": -1}, "above zero"),
         (table(SQUARE), {"margin": 5000}, "out of scale"),
         (table(SQUARE), {"crs": "EPSG:4326"}, "not a map projection"),
         (table([[1, 1], [1, 1]]), {}, "one position"),

@@ -9,7 +9,7 @@ import polars as pl
 
 from pysvy._errors import warn
 from pysvy._style import data, finish
-from pysvy._types import Chart, Floats, Integers
+from pysvy._types import Chart, Flags, Floats, Integers
 from pysvy.geometry.columns import km_columns
 from pysvy.geometry.land import coastlines
 from pysvy.geometry.positions import positions
@@ -74,21 +74,40 @@ class Frame:
 
 
 def mesh_map(
-    vertices: Floats, triangles: Integers, crs: str | None, samples: Table | None
+    vertices: Floats,
+    triangles: Integers,
+    crs: str | None,
+    samples: Table | None,
+    barrier: Flags | None,
 ) -> Chart:
     sides = np.sort(triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2), axis=1)
     ends = vertices[np.unique(sides, axis=0)].reshape(-1, 4)
     marks = [alt.Chart().mark_rule(color="#777", strokeWidth=0.6).encode(x2="x2:Q", y2="y2:Q")]
-    shown, note = vertices, ""
+    shown, notes = vertices, []
+    if barrier is not None:
+        marks.insert(0, _shaded(vertices[triangles[barrier]]))
+        notes.append("Brown triangles are the barrier")
     if samples is not None:
         points = positions(samples, crs)
         dots = alt.Chart(data(pl.DataFrame(points, schema=["x", "y"], orient="row")))
         marks.append(dots.mark_circle(size=7, color="#0072B2", opacity=0.5))
-        shown, note = np.vstack([shown, points]), "Dots are samples"
+        shown = np.vstack([shown, points])
+        notes.append("Dots are samples")
     edges = pl.DataFrame(ends, schema=["x", "y", "x2", "y2"], orient="row")
-    chart = Frame.around(shown, crs, 440).draw(
+    # A coastline would hide the barrier.
+    chart = Frame.around(shown, crs if barrier is None else None, 440).draw(
         edges, *marks, expects_land=samples is not None and not km_columns(samples)
     )
     return finish(
-        chart, f"Mesh of {len(vertices):,} knots", bool(samples and samples.simulated), note
+        chart,
+        f"Mesh of {len(vertices):,} knots",
+        bool(samples and samples.simulated),
+        ". ".join(notes),
     )
+
+
+def _shaded(triangles: Floats) -> Chart:
+    corners = pl.DataFrame(triangles.reshape(-1, 2), schema=["x", "y"], orient="row")
+    corners = corners.with_row_index().with_columns(piece=pl.col("index") // 3)
+    filled = alt.Chart(data(corners)).mark_line(fill="#d9c19a", strokeWidth=0)
+    return filled.encode(order="index:Q", detail="piece:N")

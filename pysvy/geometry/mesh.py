@@ -17,8 +17,9 @@ from pysvy._runtime import runner
 from pysvy._types import Chart, Flags, Floats, Integers, Sparse, TableLike
 from pysvy.geometry import positions as where
 from pysvy.geometry import units
+from pysvy.geometry.barrier import RANGE_FRACTION, Barrier, checked_barrier, read_land
 from pysvy.geometry.columns import degree_columns, km_columns
-from pysvy.geometry.meshing import MARGIN, triangulate_around
+from pysvy.geometry.meshing import MARGIN, check_cutoff, triangulate_around, triangulate_with_cutoff
 from pysvy.io.archive import Saveable
 from pysvy.io.table import Table, rows_text
 
@@ -46,19 +47,23 @@ class Mesh(Saveable, Summarised):
         else:
             crs = crs or where.default_crs(table)
             points = where.positions(table, crs)
-        self._build(points, triangles, crs)
+        self._build(points, triangles, crs, None)
         if crs is None or not where.has_degrees(table):
             units.check_not_degrees(table, where.given_km(table))
 
     @classmethod
-    def _of(cls, vertices: Floats, triangles: Integers, crs: str | None) -> Self:
+    def _of(
+        cls, vertices: Floats, triangles: Integers, crs: str | None, barrier: Barrier | None = None
+    ) -> Self:
         """From vertices that are known to be km."""
         mesh = cls.__new__(cls)
-        mesh._build(_matrix(vertices, "vertices", 2), triangles, crs)
+        mesh._build(_matrix(vertices, "vertices", 2), triangles, crs, barrier)
         return mesh
 
-    def _build(self, vertices: Floats, triangles: Any, crs: str | None) -> None:
-        self.vertices = vertices
+    def _build(
+        self, vertices: Floats, triangles: Any, crs: str | None, barrier: Barrier | None
+    ) -> None:
+        self.vertices, self._barrier = vertices, barrier
         corners = _matrix(triangles, "triangles", 3)
         wrong = np.flatnonzero(~((corners >= 0) & (corners < 2**31) & (corners % 1 == 0)).all(1))
         if wrong.size:
@@ -70,8 +75,11 @@ class Mesh(Saveable, Summarised):
         self.triangles: Integers = corners.astype(np.int64)
         # Sorted corners give the ascending columns that sparse rows need.
         self._corners = np.sort(self.triangles, axis=1)
+        fractions = None if barrier is None else barrier.fractions
         try:
-            self._core = _core.Mesh(runner(1), self.vertices, self._corners.astype(np.uintp))
+            self._core = _core.Mesh(
+                runner(1), self.vertices, self._corners.astype(np.uintp), fractions
+            )
         except ValueError as error:
             raise InputError(str(error)) from None
         where.check_km(self.vertices, "vertices")
@@ -84,34 +92,62 @@ class Mesh(Saveable, Summarised):
     def around(
         cls,
         samples: TableLike,
-        knots: int = 200,
+        knots: int | None = None,
         *,
+        cutoff: float | None = None,
         margin: float | None = None,
         crs: str | None = None,
+        barrier: Any = None,
     ) -> "Mesh":
         """An even mesh over the samples, with coarser triangles in an outer margin.
 
         Args:
             samples: A table with `x` and `y` in km, or else `lon` and `lat` in degrees.
-            knots: About how many vertices the mesh has, margin included.
+            knots: About how many vertices the mesh has, margin included. By default 200.
+            cutoff: In place of `knots`, the distance in km between the knots among the samples.
             margin: Its width in km; by default 15% of the samples' extent. A field's variance is
                 too high near the mesh's edge, and the margin keeps that away from the data.
             crs: The projection. Degrees default to an equal-area one centred on the samples.
+            barrier: Land, which correlation must go around (Bakka et al. 2019). It is `"land"` for
+                pysvy's coastline, a GeoJSON file or dict in degrees, or shapely polygons in the
+                samples' units: km if they have `x` and `y`, and otherwise degrees.
         """
         table = Table.of(samples, "samples")
-        knots = check_whole("knots", knots, FEWEST_KNOTS, MESH_KNOTS)
+        if knots is not None and cutoff is not None:
+            raise InputError("Give knots or cutoff, not both: each sets how fine the mesh is.")
+        knots = check_whole("knots", 200 if knots is None else knots, FEWEST_KNOTS, MESH_KNOTS)
         crs = where.default_crs(table) if crs is None else str(crs)
         points = units.survey_positions(table, crs)
         extent = where.extent(points)
         if extent < 1e-6:
             raise InputError(f"All of {table.name} is at one position. A mesh needs several.")
-        margin = MARGIN * extent if margin is None else check_positive("margin", margin)
+        if cutoff is not None:
+            cutoff = check_cutoff(cutoff, points)
+        if margin is None:
+            margin = max(MARGIN * extent, 2 * (cutoff or 0))
+        margin = check_positive("margin", margin)
         if not 0.001 * extent <= margin <= 10 * extent:
             raise InputError(
                 f"margin={margin:g} km is out of scale with samples that span {extent:,.4g} km. "
                 f"Try {MARGIN * extent:.3g}."
             )
-        return cls._of(*triangulate_around(points, knots, margin), crs)
+        land = None if barrier is None else read_land(barrier, table, points, crs, margin)
+        if cutoff is None:
+            made = triangulate_around(points, knots, margin, land)
+        else:
+            made = triangulate_with_cutoff(points, cutoff, points, margin, land)
+        kept = checked_barrier(
+            made.barrier, barrier, table, points, made.vertices[made.triangles], made.spacing
+        )
+        return cls._of(made.vertices, made.triangles, crs, kept)
+
+    def _finer(self, samples: Table, cutoff: float) -> "Mesh":
+        """A mesh with this cutoff that covers this one, with the same projection and barrier."""
+        points, cutoff = self._positions(samples), check_positive("cutoff", cutoff)
+        land = None if self._barrier is None else self._barrier.land
+        covered = np.vstack([self.vertices, points])
+        made = triangulate_with_cutoff(points, cutoff, covered, 0.02 * where.extent(covered), land)
+        return self._of(made.vertices, made.triangles, self.crs, made.barrier)
 
     @property
     def knots(self) -> int:
@@ -127,7 +163,7 @@ class Mesh(Saveable, Summarised):
         return fixed_width_rows(corners, weights, self.knots)
 
     def finite_elements(self) -> tuple[Sparse, Sparse]:
-        """The lumped mass matrix C and the stiffness matrix G, both sparse."""
+        """The lumped mass matrix C and the stiffness matrix G, both sparse, with no barrier."""
         mass, (rows, columns, values) = self._core.elements(runner(1))
         lower = sparse.csr_array((values, (rows.astype(int), columns.astype(int))))
         return sparse.diags_array(mass).tocsr(), (lower + sparse.tril(lower, -1).T).tocsr()
@@ -137,7 +173,8 @@ class Mesh(Saveable, Summarised):
         from pysvy.geometry.charts import mesh_map
 
         table = None if samples is None else Table.of(samples, "samples")
-        return mesh_map(self.vertices, self.triangles, self.crs, table)
+        covered = None if self._barrier is None else self._barrier.covered
+        return mesh_map(self.vertices, self.triangles, self.crs, table, covered)
 
     def _positions(self, table: Table) -> Floats:
         if self.crs is not None:
@@ -186,16 +223,23 @@ class Mesh(Saveable, Summarised):
         return float(np.median(np.linalg.norm(points - np.roll(points, 1, axis=1), axis=2)))
 
     def _state(self) -> dict[str, Any]:
-        return {"vertices": self.vertices, "triangles": self.triangles, "crs": self.crs}
+        state = {"vertices": self.vertices, "triangles": self.triangles, "crs": self.crs}
+        return state if self._barrier is None else state | {"barrier": self._barrier.state()}
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> Self:
-        return cls._of(**state)
+        barrier = Barrier.restored(state["barrier"]) if "barrier" in state else None
+        return cls._of(state["vertices"], state["triangles"], state["crs"], barrier)
 
     def _summary(self) -> tuple[str, Sequence[str], None]:
         heading = f"Mesh of {self.knots:,} knots and {len(self.triangles):,} triangles"
         lines = [f"Median edge: {self._spacing(self.triangles):.3g} km"]
-        return heading, lines + [f"Projection: {self.crs}"] * (self.crs is not None), None
+        if self.crs is not None:
+            lines.append(f"Projection: {self.crs}")
+        if self._barrier is not None:
+            count = self._barrier.covered.sum()
+            lines.append(f"Barrier: {count:,} triangles, with {RANGE_FRACTION:g} of the range")
+        return heading, lines, None
 
 
 def check_mesh(mesh: object, samples: Table | None = None) -> Mesh:
