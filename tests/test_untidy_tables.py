@@ -125,6 +125,8 @@ def test_ordinary_three_decimals_get_no_warning(saved, values):
         HAULS.replace("density\n", "density\n,kg/km2\n"),
         HAULS.replace("density\n", "density\n-,(kg per haul)\n"),
         "Cod, spring\n" + HAULS.replace("density\n", "density\ncode,kg km-2\n"),
+        HAULS.replace("density\n", "density\n-,-\n"),
+        "Cod, spring\nNorth, 2019\n" + HAULS.replace(",", ";").replace("0\n", "0,0\n"),
         HAULS.replace(",", " "),
         "Cod survey\n" + HAULS.replace(",", "    ").replace("\n", "  \n  "),
         HAULS.replace(",", " ").replace("0\n", "0,0\n"),
@@ -144,6 +146,12 @@ def test_layouts(saved, content):
 def test_a_row_of_data_is_neither_header_nor_units(saved, header, first):
     table = sv.read_table(saved(f"{header}\n{first}\nC,10\nD,20\n"))
     assert (table.columns[0], table.height) == (header.split(",")[0], 3)
+
+
+@pytest.mark.parametrize("header", ["Stratum,Area km2", "StratumID,CPUE_kg", "zone,weight (kg)"])
+def test_usual_spellings_of_a_header_under_a_title(saved, header):
+    table = sv.read_table(saved(f"Survey 2019,Trawl results\n{header}\nA,2\nB,4\n"))
+    assert (table.columns, table.rows()) == (header.split(","), [("A", 2), ("B", 4)])
 
 
 def test_clutter_that_is_not_recognised_is_named(saved, index):
@@ -267,6 +275,7 @@ def test_an_ambiguous_number_matters_only_if_it_is_used(saved, index):
 def test_stratum_codes(saved, index):
     assert estimate(index(HAULS.replace("\n10", "\n010"))) == TOTAL
     assert estimate(index(strata=STRATA + "1020.5,5\n", empty_stratum="omit")) == TOTAL
+    assert estimate(index(strata=STRATA.replace("1010", "1.010E+03"))) == TOTAL
     assert estimate(index(HAULS.upper(), STRATA.title())) == TOTAL
     hauls, strata = (t.replace("1010", "1.1").replace("1020", "1.10") for t in (HAULS, STRATA))
     assert estimate(index(hauls, strata)) == TOTAL
@@ -279,6 +288,11 @@ def test_stratum_codes(saved, index):
     ):
         with pytest.raises(sv.InputError, match="not in strata.*differ only by zeros"):
             index(ours, theirs)
+
+
+def test_digits_of_another_script_are_named(index):
+    with pytest.raises(sv.InputError, match="'density'.*not a number in row 1"):
+        index(HAULS.replace("30", "３０"))
 
 
 def test_haul_codes(saved):

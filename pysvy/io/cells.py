@@ -39,7 +39,9 @@ def number_pattern(point: str) -> str:
     """Numbers with this decimal mark, perhaps with the other mark or spaces between thousands."""
     mark, other = f"[{point}]", "[.]" if point == "," else ","
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:(?:{other}|{SPACES})\d{{3}})+)"
-    return rf"^[+-]?(?:(?:{whole}(?:{mark}\d*)?|{mark}\d+)(?:[eE][+-]?\d+)?|[Ii]nf)$"
+    pattern = rf"^[+-]?(?:(?:{whole}(?:{mark}\d*)?|{mark}\d+)(?:[eE][+-]?\d+)?|[Ii]nf)$"
+    # The digits of other scripts cannot be cast.
+    return pattern.replace(r"\d", "[0-9]")
 
 
 def repaired_rectangle(text: str) -> str:

@@ -13,7 +13,6 @@ _NAMES = (
     "density|cpue|catch|count|number|weight|biomass|effort|depth|length|age|temp(?:erature)?|"
     "lat(?:itude)?|long?(?:itude)?|x|y|km2"
 )
-_USUAL_NAME = re.compile(rf"(?:\w+_)?(?:{_NAMES})(?:[_.]\w+|km2| ?[(\[].*)?", re.IGNORECASE)
 _MEASURE = (
     r"(?:sq\.? ?|square )?(?:[kcmµ]?m|[km]?g|t|mt|lbs?|ha|nmi?|fm|ft|s|sec|min|h|hrs?|l|ml|kn|kts?|"
     r"n|no|nr|ind|%|‰|#|psu|ppt|[°º] ?[cfnsew]?|deg(?:rees?)?[ _]?(?:[cfnsew]|north|east|celsius)?|"
@@ -22,6 +21,10 @@ _MEASURE = (
     r"\.?(?:\^?[-−⁻]?[123¹²³])?"
 )
 _UNIT = re.compile(rf"(?:1000 ?)?{_MEASURE}(?:(?: ?[/·*] ?| per |[ _.]){_MEASURE})*", re.IGNORECASE)
+_USUAL_NAME = re.compile(
+    rf"(?:\w+_)?(?:{_NAMES})(?:[_.]\w+| ?(?:id|code|km2)| {_UNIT.pattern}| ?[(\[].*)?",
+    re.IGNORECASE,
+)
 _NO_UNIT = re.compile(
     r"|[-–—]+|#? ?units?:?|text|string|code|name|id|none|unitless|date|utc|"
     r"[ymdhs]{2,4}(?:[-/.: T][ymdhs]{2,4})+",
@@ -114,7 +117,8 @@ def is_units(row: Row, names: Row, body: list[Row]) -> bool:
         # A lone letter, such as N, may be a stratum.
         elif not (bracketed or (len(cell) > 2 and _UNIT.fullmatch(cell))):
             return False
-    return units > 0 and filled_width(row) > 1
+    only_dashes = not "".join(row).strip("-–— ")
+    return (units > 0 or only_dashes) and filled_width(row) > 1
 
 
 def has_row_names(names: Row, body: list[Row], delimiter: str, quoted: bool) -> bool:

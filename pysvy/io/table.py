@@ -145,7 +145,8 @@ class Table:
             return labels
         text = self.written[found].gather(self.original(np.arange(len(self)))).alias(column)
         text = text.str.strip_chars().str.replace(",", ".").str.replace(r"\.0*$", "")
-        return text if text.cast(pl.Float64, strict=False).eq_missing(labels).all() else labels
+        same = text.cast(pl.Float64, strict=False).eq_missing(labels)
+        return text if (same & text.str.contains(r"^-?\d+(?:\.\d+)?$")).all() else labels
 
     def numbers(self, column: str, *, missing: bool = False) -> Floats:
         """A column of finite numbers. With `missing`, gaps are allowed and come as NaN."""

@@ -10,6 +10,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import dropwhile
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ from pysvy.io.cells import NUMBER_LIKE
 
 _DELIMITERS = "\t;|,"
 _QUOTED = re.compile(r'"[^"]*"')
+_NOT_DECIMAL = r"(?<!\d),|,(?!\d)"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -142,14 +144,23 @@ def _delimiter(lines: list[str]) -> str:
         # An unclosed quote hides all the lines after it.
         return max(quoted, sum(delimiter in _QUOTED.sub("", line) for line in lines))
 
+    def under_titles(delimiter: str) -> bool:
+        """It splits a header with no comma, and all below, in which any comma is decimal."""
+        table = list(dropwhile(lambda line: delimiter not in line, lines))
+        if len(table) < 2 or "," in table[0]:
+            return False
+        return all(delimiter in line and not re.search(_NOT_DECIMAL, line) for line in table)
+
     best = max(_DELIMITERS, key=score)
+    if best == ",":
+        best = next(filter(under_titles, _DELIMITERS), best)
     return best if score(best) else ","
 
 
 def _is_spaced(lines: list[str]) -> bool:
     """Whether spaces alone make columns, of which one holds numbers, under a row of names."""
     bare = [_QUOTED.sub("text", line.replace('\\"', "")) for line in lines]
-    delimited = sum(bool(re.search(r"[\t;|]|(?<!\d),|,(?!\d)", line)) for line in bare)
+    delimited = sum(bool(re.search(rf"[\t;|]|{_NOT_DECIMAL}", line)) for line in bare)
     rows = [line.split() for line in bare]
     if len(rows) < 2 or 2 * delimited >= len(rows):
         return False
