@@ -63,8 +63,9 @@ def fit_spatial(
         samples: One row for each haul, zero catches included, with its position.
         mesh: Needed if there is a field.
         time: The column of years, if there are several surveys.
-        family: `"poisson_link_gamma"`, `"poisson_link_lognormal"`, `"delta_gamma"`,
-            `"delta_lognormal"`, `"tweedie"`, or for counts `"poisson"` or `"nbinom2"`.
+        family: For amounts with zeros, `"tweedie"`, or `"poisson_link_"` or `"delta_"` followed by
+            `gamma`, `lognormal` or `gengamma`. Without zeros, `"gamma"` or `"lognormal"`. For
+            counts, `"poisson"`, `"nbinom1"` or `"nbinom2"`.
         spatial: Whether to fit ω, the pattern that all years share. Like the next two, it also
             takes a pair, with one value for each part.
         spatiotemporal: How ε links years: `"iid"`, the default with `time`; `"ar1"`; `"rw"`; or

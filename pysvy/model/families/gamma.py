@@ -5,7 +5,9 @@ from typing import Any
 from scipy import stats
 
 from pysvy._types import Floats
-from pysvy.model.families.base import register_two_part
+from pysvy.model.families.base import Family, register, register_two_part
+from pysvy.model.families.links import LOG
+from pysvy.model.families.responses import ABOVE_ZERO
 from pysvy.model.parameters import Parameter, positive_parameter
 
 
@@ -18,3 +20,4 @@ def distribution(mean: Floats, shape: float) -> Any:
 
 
 register_two_part("gamma", parameters, distribution)
+register("gamma", Family("gamma", LOG, ABOVE_ZERO, parameters, distribution))

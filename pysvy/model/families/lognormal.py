@@ -6,7 +6,9 @@ import numpy as np
 from scipy import stats
 
 from pysvy._types import Floats
-from pysvy.model.families.base import register_two_part
+from pysvy.model.families.base import Family, register, register_two_part
+from pysvy.model.families.links import LOG
+from pysvy.model.families.responses import ABOVE_ZERO
 from pysvy.model.parameters import Parameter, positive_parameter
 
 
@@ -19,3 +21,4 @@ def distribution(mean: Floats, sdlog: float) -> Any:
 
 
 register_two_part("lognormal", parameters, distribution)
+register("lognormal", Family("lognormal", LOG, ABOVE_ZERO, parameters, distribution))

@@ -57,4 +57,12 @@ class WholeNumbers(Response):
         return values
 
 
-AMOUNTS, COUNTS = Response(), WholeNumbers()
+class AboveZero(Response):
+    def values(self, samples: Table, column: str) -> Floats:
+        values = samples.amounts(column)
+        remedy = "This family has no zeros. Use family='delta_gamma' or 'delta_lognormal'."
+        samples.reject(values == 0, column, "is zero", remedy)
+        return values
+
+
+AMOUNTS, COUNTS, ABOVE_ZERO = Response(), WholeNumbers(), AboveZero()
