@@ -17,15 +17,30 @@ from pysvy.model.families.responses import Observed
 def test_each_distribution_is_the_likelihoods_own(name):
     generator, family = np.random.default_rng(1), FAMILIES[name]
     eta, blank = generator.normal(0.5, 1, (len(family.link.parts), 5000)), Observed(np.ones(5000))
+    if "binomial" in name:
+        blank = Observed(blank.values, generator.integers(1, 30, 5000).astype(float))
     values = np.array([0.4, -0.3])[: len(family.own_parameters(blank))]
     law = family.law(eta, values, blank)
     y = law.draw(generator).astype(float)
-    constant, rows = _core.Likelihood(name, y).terms(runner(1), eta.ravel(), list(values))
+    constant, rows = _core.Likelihood(name, Observed(y, blank.trials).for_kernel.ravel()).terms(
+        runner(1), eta.ravel(), list(values)
+    )
     loss = constant + rows[:, 0].sum()
     assert law.log_density(y).sum() == pytest.approx(-loss, rel=1e-8)
     lower, upper = law.steps(y)
     assert stats.kstest(generator.uniform(lower, np.maximum(lower, upper)), "uniform").pvalue > 0.01
-    assert np.mean(y / family.link.mean(eta).value) == pytest.approx(1, abs=0.1)
+    means = family.link.mean(eta).value * (1 if blank.trials is None else blank.trials)
+    assert y.sum() == pytest.approx(means.sum(), rel=0.1)
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_each_means_derivatives_match_finite_differences(name):
+    link = FAMILIES[name].link
+    eta = np.random.default_rng(1).normal(0, 1, (len(link.parts), 20))
+    for k, step in enumerate(1e-5 * np.eye(len(eta))[..., None]):
+        at, up, down = (link.mean(eta + sign * step) for sign in (0, 1, -1))
+        assert at.slope[k] == pytest.approx((up.value - down.value) / 2e-5, abs=1e-7)
+        assert at.bend[k] == pytest.approx((up.slope - down.slope) / 2e-5, abs=1e-7)
 
 
 @pytest.mark.filterwarnings("ignore:Failed check")

@@ -46,6 +46,7 @@ def fit_spatial(
     anisotropy: bool = False,
     effort: str | None = None,
     offset: str | None = None,
+    trials: str | int | None = None,
     catchability: str | Sequence[str] | None = None,
     extra_times: Iterable[Any] = (),
     threads: int | None = None,
@@ -65,7 +66,8 @@ def fit_spatial(
         time: The column of years, if there are several surveys.
         family: For amounts with zeros, `"tweedie"`, or `"poisson_link_"` or `"delta_"` followed by
             `gamma`, `lognormal` or `gengamma`. Without zeros, `"gamma"` or `"lognormal"`. For
-            counts, `"poisson"`, `"nbinom1"` or `"nbinom2"`.
+            counts, `"poisson"`, `"nbinom1"` or `"nbinom2"`. For successes among `trials`,
+            `"binomial"` or `"betabinomial"`.
         spatial: Whether to fit ω, the pattern that all years share. Like the next two, it also
             takes a pair, with one value for each part.
         spatiotemporal: How ε links years: `"iid"`, the default with `time`; `"ar1"`; `"rw"`; or
@@ -75,6 +77,8 @@ def fit_spatial(
         effort: A column such as the area swept, where the response is a catch and not a density.
             Predictions are for one unit of it.
         offset: A column with the log of effort, in place of `effort`.
+        trials: The column with each row's number of trials, such as hooks, or one number for all.
+            By default it is 1, for presence. Predictions are the chance that one succeeds.
         catchability: Terms that affect the samples but not the stock, such as `"C(vessel)"`; or a
             pair. Predictions are for each factor's first level, for the samples' median of a
             smooth, and for zero of the other terms.
@@ -92,6 +96,7 @@ def fit_spatial(
         anisotropy=anisotropy,
         effort=effort,
         offset=offset,
+        trials=trials,
     )
     model = SpatialModel(options, Table.of(samples, "samples"), mesh)
     fit = SpatialFit(model, *fit_latent(model.latent, threads), threads)

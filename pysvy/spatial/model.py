@@ -14,6 +14,7 @@ from pysvy._types import Floats, Integers, Sparse
 from pysvy.geometry.mesh import Mesh
 from pysvy.geometry.positions import default_crs, extent, positions
 from pysvy.inference.laplace import LatentModel
+from pysvy.io.codes import covariate
 from pysvy.io.labels import positions_in
 from pysvy.io.table import Table
 from pysvy.model.assembly import Assembly, Design
@@ -43,7 +44,7 @@ class SpatialModel:
         self.link, self.parts = self.family.link, self.family.link.parts
         formulas = [split_formula(formula) for formula in options.formulas]
         self.response_name = _response_name(options.formulas, [name for name, _ in formulas])
-        self.observed = self.family.response.read(samples, self.response_name, None)
+        self.observed = self.family.response.read(samples, self.response_name, options.trials)
         if not self.observed.values.any():
             raise InputError(
                 f"Column {self.response_name!r} of {samples.name} is zero in every row, so there "
@@ -193,6 +194,8 @@ def _response_name(formulas: Sequence[str], responses: Sequence[str]) -> str:
 def _offset(options: Options, samples: Table) -> Floats:
     if options.effort is not None:
         return logged_effort(samples, options.effort)
+    if options.offset is not None and not FAMILIES[options.family].link.logarithmic:
+        return covariate(samples, options.offset)
     if options.offset is not None:
         remedy = f"If it is effort, give it as effort={options.offset!r}, which will take the log."
         return offsets(samples, options.offset, remedy)

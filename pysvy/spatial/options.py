@@ -31,6 +31,7 @@ class Options:
     catchability: tuple[str | None, ...] = (None,)
     effort: str | None = None
     share_range: bool | tuple[bool, ...] = True
+    trials: str | float | None = None
 
     @classmethod
     def of(cls, formula: Any, catchability: Any, extra_times: Any, **others: Any) -> "Options":
@@ -63,6 +64,11 @@ class Options:
                 check_choice(name, value, choices)
         if self.time is None and (self.links or self.extra_times):
             raise InputError("A spatiotemporal field or extra_times needs time=, such as 'year'.")
+        if self.effort is not None and not FAMILIES[self.family].link.logarithmic:
+            raise InputError(
+                f"Effort does not multiply the mean of family={self.family!r}. Leave effort= out, "
+                "and put it in catchability= if it matters."
+            )
         if self.effort is not None and self.offset is not None:
             raise InputError("Give effort=, or its log as offset=, but not both.")
 

@@ -121,7 +121,7 @@ class Refit:
         for latent in draws:
             eta = design.predictors(maximum.values, latent).reshape(parts, -1)
             logs.append(model.family.law(eta, maximum.values, seen).log_density(seen.values))
-            means.append(model.link.mean(eta).value)
+            means.append(model.link.mean(eta).value * (1 if seen.trials is None else seen.trials))
         scores = {
             "estimate": np.mean(means, axis=0),
             "log_density": logsumexp(logs, axis=0) - np.log(_DRAWS),
