@@ -98,6 +98,21 @@ def test_units_do_not_matter(survey, family, scale):
     assert_allclose(scaled["log_se"], plain["log_se"], rtol=2e-3)
 
 
+@pytest.mark.filterwarnings("ignore:Failed check, range")
+@pytest.mark.parametrize("scale", [1e-6, 1e6])
+def test_a_gaussian_fit_scales_with_its_response(survey, mesh, scale):
+    def index(factor):
+        samples = survey.samples.with_columns(z=factor * ((pl.col("density") + 1).log() - 6))
+        fit = sv.fit_spatial(
+            "z ~ C(year) + s(depth)", samples, mesh=mesh, time="year", family="gaussian"
+        )
+        return fit.index(survey.grid, area=1).table["estimate", "se", "lower", "upper"].to_numpy()
+
+    plain = index(1)
+    assert_allclose(index(scale), plain * scale, rtol=1e-3)
+    assert_allclose(plain[:, 3] - plain[:, 0], 1.96 * plain[:, 1], rtol=1e-3)
+
+
 def test_each_part_takes_its_own_formula(survey, mesh):
     formulas = ["density ~ log_depth", "density ~ 0 + C(year)"]
     fit = sv.fit_spatial(

@@ -16,7 +16,10 @@ from pysvy.model.families.responses import Observed
 @pytest.mark.parametrize("name", FAMILIES)
 def test_each_distribution_is_the_likelihoods_own(name):
     generator, family = np.random.default_rng(1), FAMILIES[name]
-    eta, blank = generator.normal(0.5, 1, (len(family.link.parts), 5000)), Observed(np.ones(5000))
+    eta, blank = (
+        generator.normal(0.5, 1, (len(family.link.parts), 5000)),
+        Observed(np.arange(5000.0)),
+    )
     if "binomial" in name:
         blank = Observed(blank.values, generator.integers(1, 30, 5000).astype(float))
     values = np.array([0.4, -0.3])[: len(family.own_parameters(blank))]

@@ -32,7 +32,7 @@ def coefficients(
     times: pl.Series,
     steps: Integers,
 ) -> Coefficients:
-    caught = observed.values > 0
+    caught = observed.values > 0 if link.positive else np.ones(len(offset), dtype=bool)
     matrices = [part.matrix.toarray() for part in predictors]
     surveys = {times[int(step)]: steps == step for step in np.unique(steps)}
     _refuse_empty(

@@ -50,8 +50,11 @@ def effects(
         design = model.design(Rows(table, steps, nowhere, sampled=True, averaged_over=model.rows))
         eta = design.fixed @ values[: design.fixed.shape[1]] + design.latent @ latent
         means = model.link.mean(eta.reshape(len(model.parts), len(table), -1)).value
-        ratios = (means[1:] / means[0].clip(1e-100)).T
-        numbers = summarise(ratios[1:]) | {"estimate": ratios[0]}
+        if model.link.positive:
+            changes = (means[1:] / means[0].clip(1e-100)).T
+        else:
+            changes = (means[1:] - means[0]).T
+        numbers = summarise(changes[1:]) | {"estimate": changes[0]}
         frames.append(
             labels.select(pl.lit(component).alias("component"), pl.all()).with_columns(**numbers)
         )

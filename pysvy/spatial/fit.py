@@ -67,7 +67,7 @@ def fit_spatial(
         family: For amounts with zeros, `"tweedie"`, or `"poisson_link_"` or `"delta_"` followed by
             `gamma`, `lognormal` or `gengamma`. Without zeros, `"gamma"` or `"lognormal"`. For
             counts, `"poisson"`, `"nbinom1"` or `"nbinom2"`. For successes among `trials`,
-            `"binomial"` or `"betabinomial"`.
+            `"binomial"` or `"betabinomial"`. For any number, `"gaussian"`.
         spatial: Whether to fit ω, the pattern that all years share. Like the next two, it also
             takes a pair, with one value for each part.
         spatiotemporal: How ε links years: `"iid"`, the default with `time`; `"ar1"`; `"rw"`; or
@@ -228,7 +228,8 @@ class SpatialFit(Saveable, Summarised):
         """How each covariate multiplies the expected catch, over both parts of the family.
 
         The others are held at their mean or commonest level, and a curve is 1 at its own. A
-        coefficient that varies is averaged over the samples' places and times. Columns:
+        coefficient that varies is averaged over the samples' places and times. For
+        `"gaussian"`, effects add to the mean, and are 0 at the covariate's own. Columns:
         `component, covariate, value, level, estimate, se, lower, upper`.
         """
         return effects(*self._anywhere, _generator(seed))
@@ -278,10 +279,13 @@ class SpatialFit(Saveable, Summarised):
         if not isinstance(show, str):
             raise InputError("plot takes what to show first. For a map, use .plot(grid=grid).")
         check_choice("show", show, [*maps, "effects", "qq"])
-        simulated = self._model.samples.simulated
+        simulated, positive = self._model.samples.simulated, self._model.link.positive
         if show == "effects":
             return curves.effect_panels(
-                self.effects(seed=seed), "Effects on the expected catch", simulated
+                self.effects(seed=seed),
+                "Effects on the expected catch" if positive else "Effects on the mean",
+                simulated,
+                y="Relative effect" if positive else "Added effect",
             )
         if show == "qq":
             return curves.qq(self.residuals(seed=seed)["residual"].to_numpy(), simulated)
@@ -298,7 +302,7 @@ class SpatialFit(Saveable, Summarised):
             time=self._model.options.time,
             times=times,
             cells=grid is not None and show != "residuals",
-            log=show == "estimate",
+            log=show == "estimate" and self._model.link.logarithmic,
             crs=self.mesh.crs if self.mesh else None,
             units=units,
             title=title,

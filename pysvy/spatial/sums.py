@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
+from pysvy._errors import InputError
 from pysvy._types import Flags, Floats
 from pysvy.inference.derived import Derived, derive
 from pysvy.inference.laplace import Posterior
@@ -28,16 +29,29 @@ def index(
     totals = Totals(sparse.csc_array((sizes, (member, np.arange(len(sizes))))))
     found = _derived(totals, grid, posterior, correct)
     labels = _labels(grid, pl.DataFrame({"category": regions}))
-    table = index_table(labels["time"], labels["category"], found.estimate, found.se)
+    link = grid.model.link
+    interval = None if link.positive else link.interval(found.estimate, found.se)
+    numbers = found.estimate, found.se
+    table = index_table(*labels, *numbers, log_se=found.log_se, interval=interval)
     present = [np.isin(range(len(regions)), member[grid.rows(step)]) for step in grid.steps]
     return table.filter(np.concatenate(present)), _extrapolated(grid, posterior, sizes)
 
 
 def centres(grid: Grid, posterior: Posterior, area: str | float) -> pl.DataFrame:
-    sizes = cell_areas(grid, area)
+    sizes = _abundance_areas(grid, area)
     found = _derived(WeightedMeans(sizes, grid.points), grid, posterior)
     _extrapolated(grid, posterior, sizes)
     return _symmetric(_labels(grid, pl.DataFrame({"axis": ["x", "y"]})), found.estimate, found.se)
+
+
+def _abundance_areas(grid: Grid, area: str | float) -> Floats:
+    """For a quantity that weights the cells by their abundance."""
+    if not grid.model.link.positive:
+        raise InputError(
+            f"family={grid.model.options.family!r} can predict values below zero, so they cannot "
+            "weight the cells. Fit a density or a count."
+        )
+    return cell_areas(grid, area)
 
 
 def _derived(

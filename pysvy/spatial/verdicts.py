@@ -10,7 +10,7 @@ from pysvy.inference.likelihood_fit import Maximum
 from pysvy.model.verdict import Verdict
 from pysvy.spatial.model import SpatialModel
 
-# A predictor is on a log or logit scale, so one with this SE could be anything.
+# A predictor with an SE of this many units could be anything. On a log scale, the unit is 1.
 _UNDETERMINED = 10
 
 
@@ -31,7 +31,7 @@ def _coefficients(model: SpatialModel, maximum: Maximum) -> Verdict:
     fixed = model.latent.design.fixed
     count = fixed.shape[1]
     covariance = maximum.covariance[:count, :count]
-    loose = fixed.multiply(fixed @ covariance).sum(axis=1) > _UNDETERMINED**2
+    loose = fixed.multiply(fixed @ covariance).sum(axis=1) > (_UNDETERMINED * model.unit) ** 2
     if not loose.any():
         return Verdict("coefficients", True, "No coefficient runs off to infinity.")
     reach = abs(fixed[loose]).max(axis=0).toarray() * np.sqrt(np.diag(covariance))
