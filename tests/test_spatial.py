@@ -113,6 +113,21 @@ def test_a_gaussian_fit_scales_with_its_response(survey, mesh, scale):
     assert_allclose(plain[:, 3] - plain[:, 0], 1.96 * plain[:, 1], rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:Failed check, range")
+def test_whole_weights_repeat_or_drop_rows(survey, mesh):
+    samples = survey.samples.with_columns(w=pl.int_range(pl.len()) % 3)
+    repeated = pl.concat([samples.filter(pl.col("w") > 0), samples.filter(w=2)])
+    options = {"mesh": mesh, "time": "year", "spatiotemporal": "off"}
+    weighted = sv.fit_spatial(FORMULA, samples, weights="w", **options)
+    plain = sv.fit_spatial(FORMULA, repeated, **options)
+    assert weighted.log_likelihood == pytest.approx(plain.log_likelihood, abs=1e-6)
+    assert_frame_equal(
+        *(f.index(survey.grid, area=1).table for f in (weighted, plain)), rel_tol=1e-3
+    )
+    with pytest.raises(sv.SurveyWarning, match="average 150.*too small.*divide them by their mean"):
+        sv.fit_spatial(FORMULA, samples.with_columns(pl.col("w") * 100), weights="w", **options)
+
+
 def test_each_part_takes_its_own_formula(survey, mesh):
     formulas = ["density ~ log_depth", "density ~ 0 + C(year)"]
     fit = sv.fit_spatial(

@@ -13,6 +13,7 @@ TERMS = Path(__file__).parent / "reference" / "terms"
 LIMITS = {"log_likelihood": 1e-4, "plug_in": 1e-4, "bias_corrected": 1e-4, "log_se": 2e-3}
 CASES = ["parts", "own_ranges", "svc", "rw", "ar1", "slopes", "nbinom1"]
 CASES += ["delta_gengamma", "poisson_link_gengamma", "binomial", "betabinomial", "gaussian"]
+CASES += ["weights"]
 fitted = cache(fit_case)
 
 

@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from pysvy._errors import InputError, listing
-from pysvy._types import Flags, Floats, Integers
+from pysvy._types import Flags, Floats
 from pysvy.model.families.links import Link, TwoParts, least_squares
 from pysvy.model.families.responses import Observed
 from pysvy.model.fixed import dependent
@@ -29,20 +28,21 @@ def coefficients(
     predictors: list[Predictor],
     observed: Observed,
     offset: Floats,
-    times: pl.Series,
-    steps: Integers,
+    surveys: dict[Any, Flags],
+    used: Flags,
 ) -> Coefficients:
-    caught = observed.values > 0 if link.positive else np.ones(len(offset), dtype=bool)
-    matrices = [part.matrix.toarray() for part in predictors]
-    surveys = {times[int(step)]: steps == step for step in np.unique(steps)}
-    _refuse_empty(
-        matrices, {time: rows for time, rows in surveys.items() if not caught[rows].any()}
-    )
+    """`surveys` has the rows of each time, and `used` those that have any weight."""
+    has_catch = observed.values > 0 if link.positive else np.ones(len(used), dtype=bool)
+    caught, matrices = has_catch[used], [part.matrix[used].toarray() for part in predictors]
+    if not caught.any():
+        raise InputError("Every sample with a weight above zero has no catch. Check weights=.")
+    surveys = {time: rows[used] for time, rows in surveys.items() if rows[used].any()}
+    _refuse_empty(matrices, {t: rows for t, rows in surveys.items() if not caught[rows].any()})
     for part in predictors:
-        part.check_rank()
+        part.check_rank(used, "" if used.all() else " among the rows with a weight above zero")
     full = {}
     if isinstance(link, TwoParts):
-        predictors[1].check_rank(caught, " among the hauls with a catch")
+        predictors[1].check_rank(has_catch & used, " among the hauls with a catch")
         # Where every haul caught fish, the likelihood rises for ever with that year's chance of a
         # catch. In a Poisson-link model it does so only if the weight can fall to match.
         needed = matrices if link.carried else matrices[:1]
@@ -52,7 +52,7 @@ def coefficients(
         }
     certain = np.any([np.zeros_like(caught), *full.values()], axis=0)
 
-    starts = link.start(matrices, observed, offset, certain)
+    starts = link.start(matrices, observed[used], offset[used], certain)
     parameters = [
         Parameter(part, *pair)
         for part, predictor, start in zip(link.parts, predictors, starts, strict=True)

@@ -42,6 +42,11 @@ def compare_fits(
                 f"{name!r} and {first_name!r} were fitted to different responses, so their "
                 "likelihoods cannot be compared. Fit both to the same rows and column."
             )
+        if not np.array_equal(model.given_weights, first._model.given_weights):
+            raise InputError(
+                f"{name!r} and {first_name!r} have different weights, so their likelihoods cannot "
+                "be compared. Give both the same weights=."
+            )
         if model.family.response.measure != first._model.family.response.measure:
             raise InputError(
                 f"Only one of {name!r} and {first_name!r} is for counts, so their likelihoods "

@@ -46,6 +46,7 @@ def fit_spatial(
     anisotropy: bool = False,
     effort: str | None = None,
     offset: str | None = None,
+    weights: str | None = None,
     trials: str | int | None = None,
     catchability: str | Sequence[str] | None = None,
     extra_times: Iterable[Any] = (),
@@ -77,6 +78,7 @@ def fit_spatial(
         effort: A column such as the area swept, where the response is a catch and not a density.
             Predictions are for one unit of it.
         offset: A column with the log of effort, in place of `effort`.
+        weights: A column that multiplies each row's log-likelihood, so that 2 counts it twice.
         trials: The column with each row's number of trials, such as hooks, or one number for all.
             By default it is 1, for presence. Predictions are the chance that one succeeds.
         catchability: Terms that affect the samples but not the stock, such as `"C(vessel)"`; or a
@@ -96,6 +98,7 @@ def fit_spatial(
         anisotropy=anisotropy,
         effort=effort,
         offset=offset,
+        weights=weights,
         trials=trials,
     )
     model = SpatialModel(options, Table.of(samples, "samples"), mesh)

@@ -23,6 +23,7 @@ from pysvy.model.families import FAMILIES
 from pysvy.model.formula import split_formula, without_response
 from pysvy.model.parameters import Parameters
 from pysvy.model.terms import Rows, Setting, Sites, Term
+from pysvy.model.weights import likelihood_weights
 from pysvy.spatial.coefficients import coefficients
 from pysvy.spatial.fields import Fields
 from pysvy.spatial.options import Options
@@ -70,8 +71,15 @@ class SpatialModel:
         self.rows = Rows(samples, self.steps(samples), self.locate(samples), sampled=True)
 
         self._offset = _offset(options, samples)
+        self.given_weights = np.ones(len(samples))
+        if options.weights is not None:
+            self.given_weights = likelihood_weights(samples, options.weights)
+        used = self.given_weights > 0
+        surveys = {
+            self.times[int(step)]: self.rows.steps == step for step in np.unique(self.rows.steps)
+        }
         self.coefficients = coefficients(
-            self.link, self.predictors, self.observed, self._offset, self.times, self.rows.steps
+            self.link, self.predictors, self.observed, self._offset, surveys, used
         )
         terms = [*fields, *(term for predictor in self.predictors for term in predictor.terms)]
         if self.coefficients.always:
@@ -90,6 +98,7 @@ class SpatialModel:
             replace(design, offset=design.offset + by_part.ravel()),
             self.assembly,
             len(self.family.own_parameters(self.observed)),
+            None if (self.given_weights == 1).all() else self.given_weights,
         )
 
     def locate(self, table: Table) -> Sites:

@@ -32,6 +32,7 @@ class Options:
     effort: str | None = None
     share_range: bool | tuple[bool, ...] = True
     trials: str | float | None = None
+    weights: str | None = None
 
     @classmethod
     def of(cls, formula: Any, catchability: Any, extra_times: Any, **others: Any) -> "Options":

@@ -105,14 +105,17 @@ class Refit:
         def rows(kept: Flags) -> Design:
             return whole.design[np.flatnonzero(np.tile(kept, parts))]
 
+        weights = np.ones(len(held)) if whole.weights is None else whole.weights
         for part, predictor in enumerate(model.predictors):
-            used = ~held & ((model.observed.values > 0) | (part == 0))
+            used = ~held & (weights > 0) & ((model.observed.values > 0) | (part == 0))
             if tied := collinear(predictor.matrix[used].toarray()):
                 raise InputError(
                     f"Without fold {fold}, the term {predictor.names[tied[-1]]} cannot be "
                     "estimated. Use more folds or smaller blocks, or merge that level."
                 )
-        rest = replace(whole, response=whole.response[~held], design=rows(~held))
+        rest = replace(
+            whole, response=whole.response[~held], design=rows(~held), weights=weights[~held]
+        )
         maximum, mode = rest.fit(runner(1), self.fit._maximum.values, hessian=False)
         draws = Posterior(rest, maximum, mode, None, 1).latent_draws(
             _DRAWS, np.random.default_rng([self.seed, fold])
