@@ -11,9 +11,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Failed check")
 
 TERMS = Path(__file__).parent / "reference" / "terms"
 LIMITS = {"log_likelihood": 1e-4, "plug_in": 1e-4, "bias_corrected": 1e-4, "log_se": 2e-3}
-CASES = ["parts", "own_ranges", "svc", "rw", "ar1", "slopes", "nbinom1"]
-CASES += ["delta_gengamma", "poisson_link_gengamma", "binomial", "betabinomial", "gaussian"]
-CASES += ["weights"]
+CASES = pl.read_csv(TERMS / "fits.csv")["case"].to_list()
 fitted = cache(fit_case)
 
 

@@ -15,7 +15,7 @@ from pysvy._types import Floats, Sparse
 from pysvy.inference.likelihood_fit import Maximum
 from pysvy.io.upgrades import UNNAMED_BLOCK
 from pysvy.model.assembly import Assembly, Design
-from pysvy.model.parameters import Parameters
+from pysvy.model.parameters import Parameters, Penalty
 from pysvy.model.priors import collapsed
 
 # A saved latent value may be this many of its conditional SDs from the mode.
@@ -46,7 +46,9 @@ class LatentModel:
     def compile(self, pool: _core.Runner, support: Sparse | None = None) -> _core.Model:
         structures = [prior.structure for prior in self.assembly.priors]
         count = len(self.parameters)
-        return _core.Model(pool, self._likelihood(), self.design, structures, count, support)
+        penalties = [(j, p.linear, p.rate, p.sign) for j, p in self._penalties.items()]
+        likelihood = self._likelihood()
+        return _core.Model(pool, likelihood, self.design, structures, count, support, penalties)
 
     def fit(
         self, pool: _core.Runner, start: Floats, *, hessian: bool = True
@@ -62,6 +64,7 @@ class LatentModel:
                 "response, covariates and offset, or try a simpler model."
             ) from None
         inert = collapsed(self.assembly.priors, self.parameters, values)
+        loss -= sum(penalty.at(values[j]) for j, penalty in self._penalties.items())
         return Maximum(self.parameters, values, -loss, gradient, curvature, inert), mode
 
     def state(self, maximum: Maximum, mode: Floats) -> dict[str, Any]:
@@ -86,6 +89,12 @@ class LatentModel:
         design = replace(self.design, latent=self.design.latent[:, :0])
         plain = replace(self, design=design, assembly=Assembly([], self.parameters))
         return plain.fit(pool, start, hessian=False)[0].values
+
+    @property
+    def _penalties(self) -> dict[int, Penalty]:
+        """On the parameters of its terms. They steer the fit, but are no part of its likelihood."""
+        used = sorted({j for prior in self.assembly.priors for j in prior.structure.parameters})
+        return {j: penalty for j in used if (penalty := self.parameters[j].penalty)}
 
     def _likelihood(self) -> _core.Likelihood:
         return _core.Likelihood(self.kernel, self.response.ravel(), self.weights)

@@ -21,6 +21,18 @@ SCALES: dict[str, tuple[Callable[[float], float], Callable[[float], float]]] = {
 
 
 @dataclass(frozen=True)
+class Penalty:
+    """Minus the log of a prior density, less its constant: linear θ + rate exp(sign θ)."""
+
+    linear: float
+    rate: float
+    sign: float
+
+    def at(self, value: float) -> float:
+        return self.linear * value + self.rate * np.exp(self.sign * value)
+
+
+@dataclass(frozen=True)
 class Parameter:
     """`start` and the bounds are on the working scale. Equal bounds hold it fixed."""
 
@@ -30,6 +42,7 @@ class Parameter:
     lower: float = -np.inf
     upper: float = np.inf
     scale: str = "identity"
+    penalty: Penalty | None = None
 
     @property
     def label(self) -> str:

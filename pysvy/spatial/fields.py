@@ -1,5 +1,6 @@
 """The Matérn fields of a spatial model, and the parameters that they share."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,12 +10,16 @@ from pysvy._errors import InputError
 from pysvy.geometry.mesh import Mesh, check_mesh
 from pysvy.geometry.positions import extent, positions
 from pysvy.io.table import Table
-from pysvy.model.parameters import Parameter
+from pysvy.model.parameters import Parameter, Penalty
 from pysvy.model.priors import sd_parameter
 from pysvy.model.terms import Term
 from pysvy.model.terms.field import Field, Space
 from pysvy.model.terms.stepped import Autoregressive, Independent, Walk, gaps_between
 from pysvy.spatial.options import Options
+
+# Penalised-complexity priors (Fuglstad et al. 2019) are exponential in the SD and in 1 / range.
+# With this rate, each of their statements is true with a probability of 0.95.
+_RATE = -np.log(0.05)
 
 
 class Fields:
@@ -48,12 +53,23 @@ class Fields:
             and options.by_part("spatiotemporal")[part] != "off"
         ):
             term = "spatiotemporal_range" if name == "spatiotemporal" else "spatial_range"
-        self.made.append(Field(name, part, self.space, self.space.range(part, term), sd))
+        reach = self.space.range(part, term)
+        if km := options.priors.get("range_above"):
+            if km > self.space.extent:
+                raise InputError(
+                    f"priors['range_above'] is {km:,g}, but the samples span only "
+                    f"{self.space.extent:,.0f} km. Give a distance in km."
+                )
+            reach = replace(reach, penalty=Penalty(2.0, _RATE * km, -1.0))
+        self.made.append(Field(name, part, self.space, reach, sd))
         return self.made[-1]
 
     def of_options(self, part: str, times: pl.Series, unit: float) -> list[Term]:
         def field(name: str) -> Term:
-            return self.field(part, name, sd_parameter(part, f"{name}_sd", unit))
+            sd = sd_parameter(part, f"{name}_sd", unit)
+            if largest := self._options.priors.get("sd_below"):
+                sd = replace(sd, penalty=Penalty(0.0, _RATE / largest, 1.0))
+            return self.field(part, name, sd)
 
         fields = [field("spatial")] if self._options.by_part("spatial")[part] else []
         link = self._options.by_part("spatiotemporal")[part]

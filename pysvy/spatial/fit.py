@@ -1,6 +1,6 @@
 """`fit_spatial` and its result."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property
@@ -44,6 +44,7 @@ def fit_spatial(
     spatiotemporal: str | Sequence[str] | None = None,
     share_range: bool | Sequence[bool] = True,
     anisotropy: bool = False,
+    priors: Mapping[str, float] | None = None,
     effort: str | None = None,
     offset: str | None = None,
     weights: str | None = None,
@@ -75,6 +76,8 @@ def fit_spatial(
             `"off"`. A gap in the years counts at its true length.
         share_range: Whether a part's ω and ε have the same range.
         anisotropy: Whether correlation may reach further in one direction.
+        priors: Penalised-complexity priors on the fields, such as `{"range_above": 100,
+            "sd_below": 0.5}`. Each statement has a probability of 0.95, and the range is in km.
         effort: A column such as the area swept, where the response is a catch and not a density.
             Predictions are for one unit of it.
         offset: A column with the log of effort, in place of `effort`.
@@ -96,6 +99,7 @@ def fit_spatial(
         spatiotemporal=spatiotemporal,
         share_range=share_range,
         anisotropy=anisotropy,
+        priors=priors,
         effort=effort,
         offset=offset,
         weights=weights,
@@ -126,7 +130,7 @@ class SpatialFit(Saveable, Summarised):
 
     @property
     def log_likelihood(self) -> float:
-        """The marginal log-likelihood, with all constants."""
+        """The marginal log-likelihood, with all constants, and without any priors."""
         return self._maximum.log_likelihood
 
     @property

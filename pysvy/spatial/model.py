@@ -66,8 +66,9 @@ class SpatialModel:
             f for part in self.parts for f in self.fields.of_options(part, self.times, self.unit)
         ]
         self.space = self.fields.space if self.fields.made else None
-        if options.anisotropy and self.space is None:
-            raise InputError("anisotropy=True needs a field. Turn one on, or leave it out.")
+        for name in ("anisotropy", "priors"):
+            if getattr(options, name) and self.space is None:
+                raise InputError(f"{name}= needs a field. Turn one on, or leave it out.")
         self.rows = Rows(samples, self.steps(samples), self.locate(samples), sampled=True)
 
         self._offset = _offset(options, samples)

@@ -1,12 +1,12 @@
 """The choices that define a spatial model."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from pysvy._errors import InputError, check_choice
+from pysvy._errors import InputError, check_choice, check_positive
 from pysvy.model.families import FAMILIES
 
 _CHOICES: dict[str, tuple[Any, ...]] = {
@@ -33,6 +33,7 @@ class Options:
     share_range: bool | tuple[bool, ...] = True
     trials: str | float | None = None
     weights: str | None = None
+    priors: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, formula: Any, catchability: Any, extra_times: Any, **others: Any) -> "Options":
@@ -41,11 +42,17 @@ class Options:
             raise InputError(f"extra_times must be a list, such as [{extra_times!r}].")
         if others["spatiotemporal"] is None:
             others["spatiotemporal"] = "iid" if others["time"] else "off"
+        if not isinstance(others["priors"], Mapping | None):
+            raise InputError(
+                "priors must be a dict, such as {'range_above': 100, 'sd_below': 0.5}."
+            )
+        others["priors"] = dict(others["priors"] or {})
+        others = {name: tuple(v) if isinstance(v, list) else v for name, v in others.items()}
         return cls(
             formulas=_as_tuple(formula),
             catchability=_as_tuple(catchability),
             extra_times=tuple(v.item() if isinstance(v, np.generic) else v for v in extra_times),
-            **{name: tuple(v) if isinstance(v, list) else v for name, v in others.items()},
+            **others,
         )
 
     def __post_init__(self) -> None:
@@ -63,6 +70,9 @@ class Options:
         for name, choices in _CHOICES.items():
             for value in self.by_part(name).values():
                 check_choice(name, value, choices)
+        for name, value in self.priors.items():
+            check_choice("priors", name, ("range_above", "sd_below"))
+            check_positive(f"priors[{name!r}]", value)
         if self.time is None and (self.links or self.extra_times):
             raise InputError("A spatiotemporal field or extra_times needs time=, such as 'year'.")
         if self.effort is not None and not FAMILIES[self.family].link.logarithmic:

@@ -99,8 +99,8 @@ def _spline(special: Special, values: Floats, options: dict[str, Any]) -> PSplin
     period = check_positive(f"In {special.text}, period", options["period"])
     if not 0.05 * period <= np.ptp(values) <= 1.01 * period:
         special.fail(
-            f"Its covariate runs from {values.min():.4g} to {values.max():.4g}, which does not suit "
-            f"a period of {period:g}. Give both in the same unit, and within one cycle."
+            f"Its covariate runs from {values.min():.4g} to {values.max():.4g}, which does not "
+            f"suit a period of {period:g}. Give both in the same unit, and within one cycle."
         )
     return CyclicSpline(period, size)
 
