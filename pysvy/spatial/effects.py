@@ -29,14 +29,18 @@ def effects(
             shown |= {name: (component, terms.levels(samples, name)) for name in terms.columns}
         for term in predictor.terms:
             if len(term.groups) == 1:
-                labels = samples.labels(name := term.groups[0])
-                shown[name] = "random intercept", labels.unique().sort()
+                own = samples.labels(name := term.groups[0])
+                shown[name] = "random intercept", own.unique().sort()
                 # Other curves are for the mean slope, and not for that of the commonest group.
                 if not any(one.columns for one in term.inputs):
-                    typical.setdefault(name, labels.mode().sort()[:1])
+                    typical.setdefault(name, own.mode().sort()[:1])
     shown = {name: how for name, how in shown.items() if not model.is_time(name)}
     if not shown:
         raise InputError("This model has no covariates but the year, so it has no effects to show.")
+    if model.is_empty(Table(pl.DataFrame(typical), samples.name)).any():
+        # Nothing can be compared with a density of zero, so take the levels of the largest catch.
+        best = samples.where(np.array([model.observed.values.argmax()]))
+        typical |= {name: best.labels(name) for c in model.coefficients.empty for name in c.levels}
     maximum = posterior.maximum
     batches = [posterior.draws(100, generator) for _ in range(_DRAWS // 100)]
     values = np.vstack([maximum.values, *(batch[0] for batch in batches)]).T
@@ -49,6 +53,7 @@ def effects(
         steps, nowhere = np.zeros(len(table), dtype=int), Sites.nowhere(len(table))
         design = model.design(Rows(table, steps, nowhere, sampled=True, averaged_over=model.rows))
         eta = design.fixed @ values[: design.fixed.shape[1]] + design.latent @ latent
+        eta += design.offset[:, None]
         means = model.link.mean(eta.reshape(len(model.parts), len(table), -1)).value
         if model.link.positive:
             changes = (means[1:] / means[0].clip(1e-100)).T

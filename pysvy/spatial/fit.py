@@ -141,7 +141,10 @@ class SpatialFit(Saveable, Summarised):
     def parameters(self) -> pl.DataFrame:
         """Columns `component, term, estimate, se, lower, upper`. A held value has no SE."""
         order = {part: i for i, part in enumerate(self._model.parts)}
-        rows = [row for row in self._maximum.rows() if row[0] in order] + anisotropy_rows(
+        rows = self._maximum.rows()
+        for j in self._model.coefficients.vanished:
+            rows[j] = (*rows[j][:3], np.nan, np.nan)
+        rows = [row for row in rows if row[0] in order] + anisotropy_rows(
             self._model, self._maximum
         )
         return parameter_table(sorted(rows, key=lambda row: order.get(row[0], len(order))))
@@ -179,7 +182,10 @@ class SpatialFit(Saveable, Summarised):
         table, notes = sums.index(*self._on(grid), area, by, bias_correct)
         method = "Spatial index" if bias_correct else "Spatial index, uncorrected"
         return Index(
-            table, method, (*self.check()._failures(), *notes), self._model.samples.simulated
+            table,
+            method,
+            (*self.check()._failures(), *self._model.notes, *notes),
+            self._model.samples.simulated,
         )
 
     def draw(self, grid: TableLike, *, seed: int | None = None) -> pl.DataFrame:
@@ -374,6 +380,7 @@ class SpatialFit(Saveable, Summarised):
             *(f"Catchability: {terms}" for terms in options.catchability if terms),
             f"{len(model.samples):,} samples; fields: {model.fields.described()}{mesh}",
             f"Log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.1f}",
+            *model.notes,
             *self.check()._lines(),
         ]
         return (

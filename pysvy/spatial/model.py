@@ -10,7 +10,7 @@ import polars as pl
 from scipy import sparse
 
 from pysvy._errors import InputError, listing
-from pysvy._types import Floats, Integers, Sparse
+from pysvy._types import Flags, Floats, Integers, Sparse
 from pysvy.geometry.mesh import Mesh
 from pysvy.geometry.positions import default_crs, extent, positions
 from pysvy.inference.laplace import LatentModel
@@ -29,6 +29,10 @@ from pysvy.spatial.fields import Fields
 from pysvy.spatial.options import Options
 from pysvy.spatial.predictor import Predictor
 from pysvy.spatial.times import covered_times
+
+# Offsets of the first predictor that make a mean exactly zero; and, since a sample's distribution
+# needs a mean, all but zero.
+_NONE, _ABSENT = -1e4, -200.0
 
 
 class SpatialModel:
@@ -93,13 +97,14 @@ class SpatialModel:
         design = self.design(self.rows)
         by_part = np.zeros((len(self.parts), len(self.samples)))
         by_part[self.link.offset_part] = self._offset
+        weights = self.given_weights * self.coefficients.live
         self.latent = LatentModel(
             self.family.kernel,
             self.observed.for_kernel,
             replace(design, offset=design.offset + by_part.ravel()),
             self.assembly,
             len(self.family.own_parameters(self.observed)),
-            None if (self.given_weights == 1).all() else self.given_weights,
+            None if (weights == 1).all() else weights,
         )
 
     def locate(self, table: Table) -> Sites:
@@ -144,7 +149,20 @@ class SpatialModel:
         alike = {predictor.key: predictor for predictor in self.predictors}
         built = {key: predictor.build(rows) for key, predictor in alike.items()}
         fixed = sparse.block_diag([built[p.key] for p in self.predictors], format="csr")
-        return self.assembly.design(rows.for_each(self.parts), sparse.csr_array(fixed))
+        design = self.assembly.design(rows.for_each(self.parts), sparse.csr_array(fixed))
+        design.offset[: len(rows)][self.is_empty(rows.table)] = _ABSENT if rows.sampled else _NONE
+        return design
+
+    def is_empty(self, table: Table) -> Flags:
+        """The rows in a combination of factors that caught nothing."""
+        found = [combination.rows(table) for combination in self.coefficients.empty]
+        return np.any([np.zeros(len(table), dtype=bool), *found], axis=0)
+
+    @property
+    def notes(self) -> list[str]:
+        if not (empty := self.coefficients.empty):
+            return []
+        return [f"There is no catch in {listing(empty, 50)}, so the density there is zero."]
 
     def grouped(self, grid: Table) -> list[str]:
         """The grid's columns, apart from time, whose random effects enter its predictions."""

@@ -20,7 +20,7 @@ class Predictor:
     """
 
     def __init__(self, formula: Formula, catchability: Formula, setting: Setting) -> None:
-        self.key = formula.text, catchability.text
+        self.key, self.samples = (formula.text, catchability.text), setting.samples
         main_effects = [*formula.main_effects(), *catchability.main_effects()]
         setting = replace(setting, main_effects=main_effects)
         self.density, own, _ = _expanded(formula, setting)

@@ -82,6 +82,19 @@ def assign_folds(
     return (generator.permutation(len(blocks)) % folds)[block]
 
 
+def _check_estimable(model: SpatialModel, kept: Flags, fold: int) -> None:
+    vanished = [model.parameters[j] for j in model.coefficients.vanished]
+    for k, (part, predictor) in enumerate(zip(model.parts, model.predictors, strict=True)):
+        gone = {parameter.term for parameter in vanished if parameter.component == part}
+        columns = [j for j, name in enumerate(predictor.names) if name not in gone]
+        rows = kept & model.coefficients.live & ((model.observed.values > 0) | (k == 0))
+        if tied := collinear(predictor.matrix[rows][:, columns].toarray()):
+            raise InputError(
+                f"Without fold {fold}, the term {predictor.names[columns[tied[-1]]]} cannot be "
+                "estimated. Use more folds or smaller blocks, or merge that level."
+            )
+
+
 class Fitted(Protocol):
     @property
     def _model(self) -> SpatialModel: ...
@@ -106,13 +119,7 @@ class Refit:
             return whole.design[np.flatnonzero(np.tile(kept, parts))]
 
         weights = np.ones(len(held)) if whole.weights is None else whole.weights
-        for part, predictor in enumerate(model.predictors):
-            used = ~held & (weights > 0) & ((model.observed.values > 0) | (part == 0))
-            if tied := collinear(predictor.matrix[used].toarray()):
-                raise InputError(
-                    f"Without fold {fold}, the term {predictor.names[tied[-1]]} cannot be "
-                    "estimated. Use more folds or smaller blocks, or merge that level."
-                )
+        _check_estimable(model, ~held, fold)
         rest = replace(
             whole, response=whole.response[~held], design=rows(~held), weights=weights[~held]
         )

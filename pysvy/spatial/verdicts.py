@@ -23,6 +23,7 @@ def check_fit(model: SpatialModel, maximum: Maximum) -> Checks:
         when = "" if model.coefficients.always else f" in {listing(certain, 50)}"
         finding = f"Every haul caught fish{when}, so the chance of a catch there is held at 1."
         verdicts.append(Verdict("zeros", True, finding))
+    verdicts += [Verdict("no catch", True, note) for note in model.notes]
     return Checks(verdicts)
 
 

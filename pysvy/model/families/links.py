@@ -79,10 +79,6 @@ class Link:
         level += np.log(y.sum() / np.exp(level + offset).sum())
         return [least_squares(matrices[0], level)]
 
-    def determined(self, matrices: Sequence[Floats], caught: Flags, certain: Flags) -> Floats:
-        """The combinations of all the coefficients that the likelihood depends on, one a row."""
-        return matrices[0]
-
 
 class TwoParts(Link):
     """The first predictor sets the chance of a catch."""
@@ -110,6 +106,7 @@ class TwoParts(Link):
         return [first, least_squares(matrices[1][caught], rest)]
 
     def determined(self, matrices: Sequence[Floats], caught: Flags, certain: Flags) -> Floats:
+        """The combinations of all the coefficients that the likelihood depends on, one a row."""
         first, second = matrices
         chances = np.hstack([first, np.zeros_like(second)])[~certain]
         return np.vstack([chances, np.hstack([self.carried * first, second])[caught]])
