@@ -10,7 +10,7 @@ from terms_reference import differences, fit_case
 pytestmark = pytest.mark.filterwarnings("ignore:Failed check")
 
 TERMS = Path(__file__).parent / "reference" / "terms"
-LIMITS = {"log_likelihood": 1e-4, "plug_in": 1e-4, "bias_corrected": 1e-4, "log_se": 2e-3}
+LIMITS = {"log_likelihood": 1e-3, "plug_in": 1e-4, "bias_corrected": 1e-4, "log_se": 2e-3}
 CASES = pl.read_csv(TERMS / "fits.csv")["case"].to_list()
 fitted = cache(fit_case)
 

@@ -33,6 +33,7 @@ class AgeIndex(Index):
 
     _category_title: ClassVar[str] = "Age"
     _units: ClassVar[str | None] = "fish per hour"
+    _for_covariance: ClassVar[str] = "Make it again with replicates=1000."
 
     @property
     def key(self) -> AgeKey:

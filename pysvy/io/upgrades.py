@@ -13,6 +13,13 @@ UNNAMED_BLOCK = "all blocks"
 
 
 def from_format_1(kind: str, state: State) -> State:
+    if kind in ("Index", "AgeIndex"):
+        table, method = state["table"], state["method"]
+        # The years of a stratified index are independent, and a spatial one's categories regions.
+        whole = {"category", "se"} <= set(table.columns)
+        covariance = np.diag(table["se"] ** 2) if whole and method == "Stratified index" else None
+        regional = whole and method.startswith("Spatial") and set(table["category"]) != {"total"}
+        return state | {"covariance": covariance, "regional": regional}
     if kind == "SpatialFit":
         return state | {"fit": _laplace_fit(state["fit"], [])}
     if kind == "ModelKey":

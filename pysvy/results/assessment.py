@@ -118,7 +118,8 @@ def lowestoft(
     return "\n".join(lines) + "\n"
 
 
-def vast(table: pl.DataFrame, unit: str, fleet: str) -> str:
+def vast(table: pl.DataFrame, unit: str) -> str:
+    """From an index's table, with a column `fleet`."""
     _check_years(table)
     check_choice("unit", unit, _TONNES)
     several = table["category"].n_unique() > 1
@@ -126,9 +127,9 @@ def vast(table: pl.DataFrame, unit: str, fleet: str) -> str:
         **({"Category": col("category")} if several else {}),
         "Year": col("time"),
         "Unit": pl.lit(1),
-        "Fleet": pl.lit(str(fleet)),
+        "Fleet": col("fleet"),
         "Estimate_metric_tons": col("estimate") * _TONNES[unit],
         "SD_log": col("log_se"),
         "SD_mt": col("se") * _TONNES[unit],
     }
-    return csv_text(pl.concat(table.partition_by("category")).select(**columns), "NA")
+    return csv_text(pl.concat(table.partition_by("category", "fleet")).select(**columns), "NA")

@@ -25,17 +25,22 @@ def index_chart(
     """Named index tables on the same axes."""
     names = list(indices)
     tables = [table.with_columns(series=pl.lit(name)) for name, table in indices.items()]
-    frame = pl.concat(tables, how="vertical_relaxed")
+    frame = pl.concat(tables, how="diagonal_relaxed")
+    regional, several = "region" in frame, frame["category"].n_unique() > 1
+    if regional:
+        frame, category_title = _region_panels(frame, several), "Region"
     categories = frame["category"].unique(maintain_order=True).to_list()
     yearly = frame["time"].n_unique() > 1
     if truth is not None:
         known = Table.of(truth, "truth")
         columns = {"truth": known.numbers("truth"), "series": names[0]}
         columns["time"] = known.labels("time") if yearly else frame["time"][0]
-        columns["category"] = (
-            known.labels("category").cast(pl.String) if len(categories) > 1 else categories[0]
-        )
-        frame = pl.concat([frame, pl.DataFrame(columns)], how="diagonal_relaxed")
+        columns["category"] = known.labels("category").cast(pl.String) if several else categories[0]
+        if regional:
+            columns["region"] = known.labels("region") if known.has("region") else "total"
+        marked = pl.DataFrame(columns)
+        marked = _region_panels(marked, several) if regional else marked
+        frame = pl.concat([frame, marked], how="diagonal_relaxed")
     times = frame["time"].drop_nulls().unique().sort()
     if times.dtype.is_integer() and yearly and times[-1] - times[0] < 100:
         times = pl.int_range(times[0], times[-1] + 1, eager=True)
@@ -77,6 +82,14 @@ def index_chart(
         chart = chart.facet(facet, columns=3).resolve_scale(y="independent")
     heading = title or (names[0] if len(names) == 1 else "Indices compared")
     return finish(chart, heading, simulated, "Estimates with 95% intervals")
+
+
+def _region_panels(frame: pl.DataFrame, several: bool) -> pl.DataFrame:
+    """With each region, in each of several categories, as a category of its own."""
+    region = col("region").cast(pl.String).fill_null("total")
+    return frame.with_columns(
+        category=pl.format("{}, {}", "category", region) if several else region
+    )
 
 
 # 4M and 4B for large totals, but never 400m for 0.4.

@@ -1,7 +1,7 @@
 """The result that every method ends in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -28,7 +28,8 @@ class Index(Saveable, Summarised):
 
     Attributes:
         table: Columns `time, category, estimate, se, log_se, lower, upper`. `log_se` is the SD of
-            the log index. Units follow the input. What cannot be estimated is null.
+            the log index. Units follow the input. What cannot be estimated is null. An index by
+            regions also has `region`, which holds each of them and `"total"`.
         method: How the index was made.
         notes: What was done about awkward data.
         simulated: Whether the data were simulated.
@@ -42,19 +43,39 @@ class Index(Saveable, Summarised):
     simulated: bool = False
     replicates: Floats | None = None
 
+    # Between the rows of `table`, where the method gives it without replicates.
+    _covariance: Floats | None = field(default=None, kw_only=True)
+    # Whether the categories are regions, and not species or ages.
+    _regional: bool = field(default=False, kw_only=True)
+
     _category_title: ClassVar[str] = "Category"
     _units: ClassVar[str | None] = None
+    _for_covariance: ClassVar[str] = (
+        "It was made from a table, saved without one, or has too many rows. Make it again from "
+        "its fit or samples, with at most 5,000 rows."
+    )
 
     def covariance(self, *, log: bool = False) -> Floats:
-        """The covariance between the rows of `table`, or of their logs, from the replicates."""
-        if self.replicates is None:
-            raise InputError("This index has no replicates. Make it again with replicates=1000.")
+        """The covariance between the rows of `table`, or of their logs.
+
+        It is that of the replicates if there are any, and otherwise the one behind `se`.
+        """
         with np.errstate(divide="ignore", invalid="ignore"):
-            values = np.log(self.replicates) if log else self.replicates
-            return np.atleast_2d(np.cov(values, rowvar=False))
+            if self.replicates is not None:
+                values = np.log(self.replicates) if log else self.replicates
+                return np.atleast_2d(np.cov(values, rowvar=False))
+            if self._covariance is None or len(self._covariance) != self.table.height:
+                raise InputError(f"This index has no covariance. {self._for_covariance}")
+            scale = self.table["estimate"].to_numpy() if log else np.ones(self.table.height)
+            return self._covariance / np.outer(scale, scale)
 
     def trend(
-        self, *, category: str | None = None, replicates: int = 10_000, seed: int | None = None
+        self,
+        *,
+        category: str | None = None,
+        region: str | None = None,
+        replicates: int = 10_000,
+        seed: int | None = None,
     ) -> Trend:
         """The slope of the log index over time, by the parametric bootstrap of Gwinn et al. (2019).
 
@@ -62,7 +83,7 @@ class Index(Saveable, Summarised):
         years' true values, and says nothing of whether the trend will go on.
         """
         table, count = (
-            self._one_category(category, "This index"),
+            self._one_category(category, "This index", region),
             check_whole("replicates", replicates, 2, 10**7),
         )
         return Trend(bootstrap_slopes(table, count, chosen_seed(seed)), self.simulated)
@@ -83,6 +104,7 @@ class Index(Saveable, Summarised):
         units: str = "biomass",
         scale: float = 1.0,
         category: str | None = None,
+        region: str | None = None,
     ) -> str:
         """The observations of a Stock Synthesis 3.30 data file, with lognormal errors.
 
@@ -93,8 +115,9 @@ class Index(Saveable, Summarised):
             scale: Multiplies the index. Stock Synthesis counts in tonnes or thousands of fish, so
                 0.001 converts kg or fish, which matters if the catchability is not free.
             category: By default the only one, or the total.
+            region: Likewise.
         """
-        table = self._one_category(category, "This index")
+        table = self._one_category(category, "This index", region)
         return written(
             assessment.stock_synthesis(
                 table, self.method, self.simulated, fleet, month, units, scale
@@ -118,14 +141,43 @@ class Index(Saveable, Summarised):
             ages: The first and last to write. The format does not mark a plus group.
         """
         return written(
-            assessment.lowestoft(self.table, self.method, self.simulated, name, timing, ages), path
+            assessment.lowestoft(
+                self._one_region(None), self.method, self.simulated, name, timing, ages
+            ),
+            path,
         )
 
     def to_vast(self, path: PathName | None = None, *, unit: str, fleet: str = "All_areas") -> str:
-        """VAST's `Table_for_SS3.csv`, in tonnes. `unit` is that of the index: `"kg"` or `"t"`."""
-        return written(assessment.vast(self.table, unit, titled(fleet, self.simulated)), path)
+        """VAST's `Table_for_SS3.csv`, in tonnes.
 
-    def _one_category(self, category: str | None, name: str) -> pl.DataFrame:
+        Args:
+            unit: That of the index: `"kg"` or `"t"`.
+            fleet: The name of the whole area. Each region is a fleet under its own name.
+        """
+        table = self.table
+        if self._regional:
+            table = table.with_columns(region="category", category=pl.lit("total"))
+        fleets = (
+            pl.col("region").replace("total", fleet) if "region" in table else pl.lit(str(fleet))
+        )
+        table = table.with_columns(fleet=fleets + titled("", self.simulated))
+        return written(assessment.vast(table, unit), path)
+
+    def _one_region(self, region: str | None) -> pl.DataFrame:
+        """The rows of one region: by default the only one, or else the total."""
+        if "region" not in self.table:
+            if region is not None:
+                raise InputError(f"This index has no regions. Leave out region={region!r}.")
+            return self.table
+        known = self.table["region"].unique(maintain_order=True).to_list()
+        if region is None:
+            region = known[0] if len(known) == 1 else "total"
+        check_choice("region", region, known)
+        return self.table.filter(pl.col("region") == region)
+
+    def _one_category(
+        self, category: str | None, name: str, region: str | None = None
+    ) -> pl.DataFrame:
         """The rows of one category: by default the only one, or else the total."""
         known = self.table["category"].unique(maintain_order=True).to_list()
         if category is None and len(known) > 1 and "total" not in known:
@@ -133,7 +185,7 @@ class Index(Saveable, Summarised):
         if category is None:
             category = known[0] if len(known) == 1 else "total"
         check_choice("category", category, known)
-        return self.table.filter(pl.col("category") == category)
+        return self._one_region(region).filter(pl.col("category") == category)
 
     def plot(self, *, truth: TableLike | None = None, units: str | None = None) -> Chart:
         """The estimates and their intervals. `truth` has columns `time` and `truth`."""
@@ -143,7 +195,7 @@ class Index(Saveable, Summarised):
             {self.method: self.table},
             truth=truth,
             units=units or self._units,
-            category_title=self._category_title,
+            category_title="Region" if self._regional else self._category_title,
             simulated=self.simulated,
         )
 

@@ -167,6 +167,7 @@ class SpatialFit(Saveable, Summarised):
         *,
         area: str | float,
         bias_correct: bool = True,
+        regions: str | None = None,
         by: str | None = None,
     ) -> Index:
         """Area times density, summed over the grid in each year.
@@ -177,15 +178,17 @@ class SpatialFit(Saveable, Summarised):
             area: The column of cell areas, or one area for all cells.
             bias_correct: Whether to give the expected total (Thorson and Kristensen's epsilon
                 method). The total at the fields' mode is too low.
-            by: A column of regions, which become the index's categories.
+            regions: A column of regions. The table then has each of them and their `"total"`.
+            by: A column of regions that become the index's categories instead, with no total.
         """
-        table, notes = sums.index(*self._on(grid), area, by, bias_correct)
-        method = "Spatial index" if bias_correct else "Spatial index, uncorrected"
+        table, covariance, notes = sums.index(*self._on(grid), area, by, regions, bias_correct)
         return Index(
             table,
-            method,
+            "Spatial index" if bias_correct else "Spatial index, uncorrected",
             (*self.check()._failures(), *self._model.notes, *notes),
             self._model.samples.simulated,
+            _covariance=covariance,
+            _regional=by is not None and regions is None,
         )
 
     def draw(self, grid: TableLike, *, seed: int | None = None) -> pl.DataFrame:

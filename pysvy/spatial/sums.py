@@ -5,12 +5,13 @@ import polars as pl
 from scipy import sparse
 
 from pysvy._errors import InputError
-from pysvy._types import Flags, Floats
+from pysvy._types import Flags, Floats, Integers, Sparse
 from pysvy.inference.derived import Derived, derive
 from pysvy.inference.laplace import Posterior
 from pysvy.inference.quantities.base import Quantity
 from pysvy.inference.quantities.means import WeightedMeans
 from pysvy.inference.quantities.totals import Totals
+from pysvy.io.table import Table
 from pysvy.model.extrapolation import warn_of
 from pysvy.results.index import Z95, index_table
 from pysvy.spatial.areas import cell_areas
@@ -18,23 +19,57 @@ from pysvy.spatial.prediction import Grid
 
 
 def index(
-    grid: Grid, posterior: Posterior, area: str | float, by: str | None, correct: bool
-) -> tuple[pl.DataFrame, list[str]]:
-    """The table, and notes on it."""
-    regions, member = pl.Series(["total"]), np.zeros(len(grid.table), dtype=int)
-    if by is not None:
-        names = grid.table.labels(by)
-        regions, member = names.unique().sort(), names.rank("dense").to_numpy().astype(int) - 1
+    grid: Grid,
+    posterior: Posterior,
+    area: str | float,
+    by: str | None,
+    regions: str | None,
+    correct: bool,
+) -> tuple[pl.DataFrame, Floats | None, list[str]]:
+    """The table, its covariance, and notes on it."""
     sizes = cell_areas(grid, area, [] if by is None else [by])
-    totals = Totals(sparse.csc_array((sizes, (member, np.arange(len(sizes))))))
-    found = _derived(totals, grid, posterior, correct)
-    labels = _labels(grid, pl.DataFrame({"category": regions}))
-    link = grid.model.link
-    interval = None if link.positive else link.interval(found.estimate, found.se)
-    numbers = found.estimate, found.se
-    table = index_table(*labels, *numbers, log_se=found.log_se, interval=interval)
-    present = [np.isin(range(len(regions)), member[grid.rows(step)]) for step in grid.steps]
-    return table.filter(np.concatenate(present)), _extrapolated(grid, posterior, sizes)
+    labels, members = _memberships(grid.table, by, regions)
+    found = _derived(Totals(members.multiply(sizes)), grid, posterior, correct)
+    labels, link = _labels(grid, labels), grid.model.link
+    table = index_table(
+        labels["time"],
+        labels["category"],
+        found.estimate,
+        found.se,
+        log_se=found.log_se,
+        interval=None if link.positive else link.interval(found.estimate, found.se),
+    )
+    if regions is not None:
+        table = table.insert_column(2, labels["region"])
+    # A grid with times need not have every region at each.
+    kept = np.concatenate([members[:, grid.rows(step)].sum(axis=1) > 0 for step in grid.steps])
+    covariance = None if found.covariance is None else found.covariance[np.ix_(kept, kept)]
+    return table.filter(kept), covariance, _extrapolated(grid, posterior, sizes)
+
+
+def _memberships(table: Table, by: str | None, regions: str | None) -> tuple[pl.DataFrame, Sparse]:
+    """The labels of each total, and a matrix with a 1 for each of its cells."""
+
+    def split(column: str | None) -> tuple[pl.Series, Integers]:
+        if column is None:
+            return pl.Series(["total"]), np.zeros(len(table), dtype=np.int64)
+        names = table.labels(column)
+        return names.unique().sort().cast(pl.String), names.rank("dense").to_numpy().astype(int) - 1
+
+    categories, category = split(by)
+    names, region = split(regions)
+    places = [region]
+    if regions is not None:
+        remedy = "That name is kept for their sum. Rename it."
+        table.reject((names == "total").gather(region), regions, "has a region 'total'", remedy)
+        places.append(np.full(len(table), len(names)))
+        names = names.append(pl.Series(["total"]))
+    rows = np.concatenate([category * len(names) + place for place in places])
+    cells = np.tile(np.arange(len(table)), len(places))
+    labels = pl.DataFrame({"category": categories}).join(
+        pl.DataFrame({"region": names}), how="cross", maintain_order="left_right"
+    )
+    return labels, sparse.csc_array((np.ones(len(rows)), (rows, cells)), (len(labels), len(table)))
 
 
 def centres(grid: Grid, posterior: Posterior, area: str | float) -> pl.DataFrame:

@@ -122,12 +122,16 @@ class VerticalFit(Saveable, Summarised):
         `bias_correct` matters only for `method="laplace"`.
         """
         layout = self._fitted.layout
-        numbers, draws = self._fitted.totals(layout.sums(layout.categories), bias_correct)
+        numbers, spread = self._fitted.totals(layout.sums(layout.categories), bias_correct)
         table = self._labelled(layout.categories, numbers).select(
             "time", "category", "estimate", "se", "log_se", "lower", "upper"
         )
         return Index(
-            table, "Index by depth layer", tuple(self.check()._failures()), layout.simulated, draws
+            table,
+            "Index by depth layer",
+            tuple(self.check()._failures()),
+            layout.simulated,
+            **spread,
         )
 
     def shares(self) -> pl.DataFrame:

@@ -172,11 +172,12 @@ class Maximised:
     def _derived(self, quantity: Quantity, correct: bool = False) -> Derived:
         return derive(quantity, [[self._cells]], self._posterior, correct=correct)
 
-    def totals(self, sums: Floats, correct: bool) -> tuple[dict[str, Floats], Floats | None]:
+    def totals(self, sums: Floats, correct: bool) -> tuple[dict[str, Floats], dict[str, Any]]:
+        """The index's columns, and the argument of `Index` that gives their covariance."""
         found = self._derived(Totals(self._areas(sums)), correct)
         lower, upper = LOG.interval(found.estimate, found.se)
         numbers = {"estimate": found.estimate, "se": found.se, "log_se": found.log_se}
-        return numbers | {"lower": lower, "upper": upper}, None
+        return numbers | {"lower": lower, "upper": upper}, {"_covariance": found.covariance}
 
     def shares(self, sums: Floats) -> dict[str, Floats]:
         """At the mode, with intervals that are symmetric on the logit scale."""

@@ -142,10 +142,10 @@ class Sampled:
         totals = self._split(self.draws.summaries)[-1]
         return np.einsum("cdlt,kl->cdtk", totals, sums).reshape(*totals.shape[:2], -1)
 
-    def totals(self, sums: Floats, correct: bool) -> tuple[dict[str, Floats], Floats | None]:
+    def totals(self, sums: Floats, correct: bool) -> tuple[dict[str, Floats], dict[str, Any]]:
         draws = self._sums(sums)
         flat = draws.reshape(-1, draws.shape[-1])
-        return summarise(draws) | {"log_se": np.log(flat).std(axis=0, ddof=1)}, flat
+        return summarise(draws) | {"log_se": np.log(flat).std(axis=0, ddof=1)}, {"replicates": flat}
 
     def shares(self, sums: Floats) -> dict[str, Floats]:
         return summarise(self._sums(sums) / self._sums(np.ones_like(sums)))
