@@ -187,23 +187,6 @@ def test_a_grid_with_times_keeps_its_rows(fit, survey, monkeypatch):
     assert_frame_equal(fit.index(grid, area="area_km2").table, whole)
 
 
-def test_centre_of_gravity_matches_joint_draws(fit, survey):
-    centre = fit.centre_of_gravity(survey.grid, area="area_km2").filter(time=2011)
-    first = fit.predict(survey.grid, se=False).filter(year=2011)
-    points = first.select("x", "y").to_numpy()
-    assert_allclose(centre["estimate"], np.average(points, axis=0, weights=first["estimate"]))
-    # Shrunken draws stay where the delta method is exact.
-    posterior = fit._posterior
-    design = next(fit._on(survey.grid)[0].chunks(0, fit._maximum.values, fit._mode)).design
-    values, latent = posterior.draws(2000, np.random.default_rng(1))
-    draws = zip(
-        0.99 * fit._maximum.values + 0.01 * values, 0.99 * fit._mode + 0.01 * latent, strict=True
-    )
-    density = np.exp([design.predictors(*draw).reshape(2, -1).sum(axis=0) for draw in draws])
-    spread = (density @ points / density.sum(axis=1, keepdims=True)).std(axis=0)
-    assert_allclose(centre["se"], 100 * spread, rtol=0.06)
-
-
 def test_threads_and_kinds_of_table_do_not_matter(fit, survey, mesh, tmp_path):
     import pandas as pd
 

@@ -63,3 +63,70 @@ def test_a_region_is_a_fleet_for_vast(fit, survey, option, tmp_path):
     )
     inner = fit.index(survey.grid.filter(col("stratum") == "inner"), area=1).table["estimate"]
     assert_allclose(table.filter(fleets == "inner")["Estimate_metric_tons"], inner)
+
+
+@pytest.fixture(scope="module")
+def density(fit, survey):
+    """At the mode, by year and cell."""
+    return fit.predict(survey.grid, se=False)["estimate"].to_numpy().reshape(4, -1)
+
+
+def test_smooth_quantities_match_their_formulas_and_joint_draws(
+    fit, survey, density, near_the_mode
+):
+    grid, areas = survey.grid, np.linspace(1, 3, survey.grid.height)
+    grid, points = grid.with_columns(area=areas), grid.select("x", "y").to_numpy()
+    formulas = [
+        (
+            fit.centre_of_gravity(grid, area="area"),
+            lambda d: d * areas @ points / (d @ areas)[..., None],
+        ),
+        (
+            fit.weighted_mean(grid, "depth", area="area"),
+            lambda d: d * areas @ grid["depth"] / (d @ areas),
+        ),
+        (fit.area_occupied(grid, area="area"), lambda d: (d @ areas) ** 2 / (d**2 @ areas)),
+    ]
+    for table, formula in formulas:
+        assert_allclose(table["estimate"], formula(density).ravel())
+        assert_allclose(table["se"], 100 * formula(near_the_mode).std(axis=0).ravel(), rtol=0.06)
+
+
+@pytest.mark.parametrize("column", ["y", "depth"])
+def test_range_edges_match_weighted_quantiles_and_joint_draws(fit, survey, density, column):
+    edges = fit.range_edge(survey.grid, column, area=1, quantiles=(0.05, 0.5, 0.95))
+    assert edges.columns == ["time", "quantile", "estimate", "se", "lower", "upper"]
+    values = survey.grid[column].to_numpy()
+
+    def quantiles(weights):
+        return np.quantile(values, [0.05, 0.5, 0.95], weights=weights, method="inverted_cdf")
+
+    step = np.diff(np.unique(values)).max()
+    assert_allclose(edges["estimate"], np.ravel([quantiles(d) for d in density]), atol=step)
+    drawn = [
+        quantiles(fit.draw(survey.grid.with_columns(year=2011), seed=seed)["density"])
+        for seed in range(150)
+    ]
+    assert_allclose(edges["se"][:3], np.std(drawn, axis=0), rtol=0.35)
+    with pytest.raises(sv.InputError, match="shares below 1"):
+        fit.range_edge(survey.grid, column, area=1, quantiles=(5, 95))
+
+
+@pytest.mark.filterwarnings("ignore:Failed check, range")
+@pytest.mark.parametrize("west", [-20, 176, 200])
+def test_the_centre_in_degrees(fit, survey, west):
+    def placed(table):
+        lon = col("x") / 62 + west
+        wrapped = (lon + 180) % 360 - 180 if west == 176 else lon
+        return table.with_columns(lon=wrapped, lat=col("y") / 111 + 55).drop("x", "y")
+
+    samples, grid = placed(survey.samples), placed(survey.grid)
+    mesh = sv.Mesh.around(samples, knots=40)
+    again = sv.fit_spatial("density ~ log_depth", samples, mesh=mesh, family="tweedie")
+    centre = again.centre_of_gravity(grid, area=1, degrees=True)
+    means = pl.concat(again.weighted_mean(grid, axis, area=1) for axis in centre["axis"])
+    assert west < centre["estimate"][0] < west + 10
+    assert_allclose(centre["estimate"], means["estimate"], atol=0.08)
+    assert_allclose(centre["se"], means["se"], rtol=0.05)
+    with pytest.raises(sv.InputError, match="no projection"):
+        fit.centre_of_gravity(survey.grid, area=1, degrees=True)

@@ -28,6 +28,15 @@ def test_simulated_cases_agree_with_sdmtmb(case):
         )
 
 
+def test_derived_quantities_agree_with_sdmtmb():
+    fit, theirs = fitted(TERMS, "svc"), pl.read_csv(TERMS / "svc.derived.csv")
+    area = fit.area_occupied(TERMS / "grid.csv", area="area")
+    depth = fit.weighted_mean(TERMS / "grid.csv", "log_depth", area="area")
+    ours = [area["estimate"], area["log_se"], depth["estimate"], depth["se"]]
+    for found, expected in zip(ours, theirs.drop("year"), strict=True):
+        assert found.to_list() == pytest.approx(expected.to_list(), rel=1e-4)
+
+
 @pytest.mark.parametrize(("name", "case"), [("yellowtail",) * 2, ("bering", "bering_coarse")])
 def test_agencies_models_agree_with_sdmtmb(real_reference, name, case):
     folder = real_reference / "agency" / name

@@ -26,6 +26,7 @@ from pysvy.model.parameters import parameter_table
 from pysvy.results.index import Index
 from pysvy.spatial import results, sums, validation
 from pysvy.spatial.anisotropy import anisotropy_rows
+from pysvy.spatial.distribution import Stock
 from pysvy.spatial.effects import effects
 from pysvy.spatial.model import SpatialModel
 from pysvy.spatial.options import Options
@@ -122,9 +123,45 @@ class SpatialFit(Saveable, Summarised):
         values, latent = posterior.draws(1, _generator(seed))
         return results.drawn(cells, values[0], latent[0])
 
-    def centre_of_gravity(self, grid: TableLike, *, area: str | float) -> pl.DataFrame:
-        """The density-weighted mean position in km: `time, axis, estimate, se, lower, upper`."""
-        return sums.centres(*self._on(grid), area)
+    def centre_of_gravity(
+        self, grid: TableLike, *, area: str | float, degrees: bool = False
+    ) -> pl.DataFrame:
+        """The density-weighted mean position: `time, axis, estimate, se, lower, upper`.
+
+        Like the next three, it has no bias correction.
+
+        Args:
+            degrees: Whether the axes are `lon` and `lat`, in place of `x` and `y` in km.
+        """
+        check_choice("degrees", degrees, (True, False))
+        stock = Stock(*self._on(grid), area)
+        return stock.centre_in_degrees() if degrees else stock.centre()
+
+    def area_occupied(self, grid: TableLike, *, area: str | float) -> pl.DataFrame:
+        """The effective area (Σ a d)² / Σ a d², for cell areas a and densities d.
+
+        It is the grid's whole area for an even stock, and less for a concentrated one. Columns:
+        `time, estimate, se, log_se, lower, upper`.
+        """
+        return Stock(*self._on(grid), area).area_occupied()
+
+    def weighted_mean(self, grid: TableLike, column: str, *, area: str | float) -> pl.DataFrame:
+        """The mean of a column of the grid over the stock: `time, estimate, se, lower, upper`."""
+        return Stock(*self._on(grid), area).mean(column)
+
+    def range_edge(
+        self,
+        grid: TableLike,
+        column: str,
+        *,
+        area: str | float,
+        quantiles: float | Iterable[float] = (0.05, 0.95),
+    ) -> pl.DataFrame:
+        """Where along a column of the grid, such as `lat`, these shares of the stock lie below.
+
+        Columns: `time, quantile, estimate, se, lower, upper`.
+        """
+        return Stock(*self._on(grid), area).edges(column, quantiles)
 
     def residuals(self, *, seed: int | None = None) -> pl.DataFrame:
         """The samples with a randomised quantile `residual`, standard normal if the model is right.

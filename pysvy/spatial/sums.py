@@ -1,19 +1,17 @@
-"""What a spatial fit tells by summing over a grid."""
+"""Sums of a spatial fit over a grid, and the index that they make."""
 
 import numpy as np
 import polars as pl
 from scipy import sparse
 
-from pysvy._errors import InputError
 from pysvy._types import Flags, Floats, Integers, Sparse
 from pysvy.inference.derived import Derived, derive
 from pysvy.inference.laplace import Posterior
 from pysvy.inference.quantities.base import Quantity
-from pysvy.inference.quantities.means import WeightedMeans
 from pysvy.inference.quantities.totals import Totals
 from pysvy.io.table import Table
 from pysvy.model.extrapolation import warn_of
-from pysvy.results.index import Z95, index_table
+from pysvy.results.index import index_table
 from pysvy.spatial.areas import cell_areas
 from pysvy.spatial.prediction import Grid
 
@@ -29,8 +27,8 @@ def index(
     """The table, its covariance, and notes on it."""
     sizes = cell_areas(grid, area, [] if by is None else [by])
     labels, members = _memberships(grid.table, by, regions)
-    found = _derived(Totals(members.multiply(sizes)), grid, posterior, correct)
-    labels, link = _labels(grid, labels), grid.model.link
+    found = derived(Totals(members.multiply(sizes)), grid, posterior, correct)
+    labels, link = at_each_time(grid, labels), grid.model.link
     table = index_table(
         labels["time"],
         labels["category"],
@@ -44,7 +42,7 @@ def index(
     # A grid with times need not have every region at each.
     kept = np.concatenate([members[:, grid.rows(step)].sum(axis=1) > 0 for step in grid.steps])
     covariance = None if found.covariance is None else found.covariance[np.ix_(kept, kept)]
-    return table.filter(kept), covariance, _extrapolated(grid, posterior, sizes)
+    return table.filter(kept), covariance, extrapolated(grid, posterior, sizes)
 
 
 def _memberships(table: Table, by: str | None, regions: str | None) -> tuple[pl.DataFrame, Sparse]:
@@ -72,32 +70,13 @@ def _memberships(table: Table, by: str | None, regions: str | None) -> tuple[pl.
     return labels, sparse.csc_array((np.ones(len(rows)), (rows, cells)), (len(labels), len(table)))
 
 
-def centres(grid: Grid, posterior: Posterior, area: str | float) -> pl.DataFrame:
-    sizes = _abundance_areas(grid, area)
-    found = _derived(WeightedMeans(sizes, grid.points), grid, posterior)
-    _extrapolated(grid, posterior, sizes)
-    return _symmetric(_labels(grid, pl.DataFrame({"axis": ["x", "y"]})), found.estimate, found.se)
-
-
-def _abundance_areas(grid: Grid, area: str | float) -> Floats:
-    """For a quantity that weights the cells by their abundance."""
-    if not grid.model.link.positive:
-        raise InputError(
-            f"family={grid.model.options.family!r} can predict values below zero, so they cannot "
-            "weight the cells. Fit a density or a count."
-        )
-    return cell_areas(grid, area)
-
-
-def _derived(
-    quantity: Quantity, grid: Grid, posterior: Posterior, correct: bool = False
-) -> Derived:
+def derived(quantity: Quantity, grid: Grid, posterior: Posterior, correct: bool = False) -> Derived:
     at = posterior.maximum.values, posterior.mode
     groups = (grid.chunks(step, *at) for step in grid.each_step())
     return derive(quantity, groups, posterior, correct=correct)
 
 
-def _extrapolated(grid: Grid, posterior: Posterior, sizes: Floats) -> list[str]:
+def extrapolated(grid: Grid, posterior: Posterior, sizes: Floats) -> list[str]:
     """Warn where much of some year's index or area has covariates unlike any sample's."""
 
     def shares(rows: Flags) -> dict[str, float]:
@@ -117,12 +96,7 @@ def _share(amounts: Floats, rows: Flags) -> float:
     return float(amounts[rows].sum() / max(amounts.sum(), 1e-300))
 
 
-def _labels(grid: Grid, within: pl.DataFrame) -> pl.DataFrame:
+def at_each_time(grid: Grid, within: pl.DataFrame | None) -> pl.DataFrame:
     """These labels at each of the grid's times."""
     times = grid.model.times.gather(grid.steps).to_frame()
-    return times.join(within, how="cross", maintain_order="left_right")
-
-
-def _symmetric(labels: pl.DataFrame, estimate: Floats, se: Floats) -> pl.DataFrame:
-    ends = {"lower": estimate - Z95 * se, "upper": estimate + Z95 * se}
-    return labels.with_columns(estimate=estimate, se=se, **ends).fill_nan(None)
+    return times if within is None else times.join(within, how="cross", maintain_order="left_right")
