@@ -108,11 +108,9 @@ def variograms(bins: pl.DataFrame, column: str, simulated: bool) -> Chart:
     )
 
 
-def qq(residuals: Floats, simulated: bool) -> Chart:
+def qq(residuals: Floats, title: str, simulated: bool) -> Chart:
     chart = normal_quantiles(residuals).properties(width=280, height=280)
-    return finish(
-        chart, "Quantile residuals", simulated, "They follow the line if the model is right"
-    )
+    return finish(chart, title, simulated, "They follow the line if the model is right")
 
 
 def calibration(means: pl.DataFrame, simulated: bool) -> Chart:

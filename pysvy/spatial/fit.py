@@ -21,10 +21,9 @@ from pysvy.inference.likelihood_fit import Maximum
 from pysvy.inference.replicates import run_replicates
 from pysvy.io.archive import Saveable, fields_of
 from pysvy.io.table import Table
-from pysvy.model.families.links import TwoParts
 from pysvy.model.parameters import parameter_table
 from pysvy.results.index import Index
-from pysvy.spatial import results, sums, validation
+from pysvy.spatial import results, sums, surfaces, validation
 from pysvy.spatial.anisotropy import anisotropy_rows
 from pysvy.spatial.distribution import Stock
 from pysvy.spatial.effects import effects
@@ -76,13 +75,39 @@ class SpatialFit(Saveable, Summarised):
         """Verdicts on the fit, with a remedy for each that fails."""
         return check_fit(self._model, self._maximum)
 
-    def predict(self, grid: TableLike | None = None, *, se: bool = True) -> pl.DataFrame:
+    def predict(
+        self, grid: TableLike | None = None, *, se: bool = True, fields: bool = True
+    ) -> pl.DataFrame:
         """The grid, or else the samples, with the expected density at the fields' mode.
 
         The added columns are `estimate`; with `se`, `se, log_se, lower, upper`; and for a family
         with two parts `encounter`, the chance of a catch.
+
+        Args:
+            fields: Whether the Matérn fields count. Without them, it is the fixed effects alone,
+                with any smooths and effects of time or of groups.
         """
-        return results.predictions(*self._on(grid), se)
+        cells, posterior = self._on(grid)
+        return results.predictions(cells if fields else cells.without_fields(), posterior, se)
+
+    def term(self, name: str, grid: TableLike | None = None) -> pl.DataFrame:
+        """A field or a varying coefficient, on the scale of each part's predictor.
+
+        A varying coefficient includes the covariate's ordinary one, if the formula has that too.
+        The result has `component`; the rows of the grid or the samples, or for `rw` and `ar1` only
+        the `time`; and `estimate, se, lower, upper`.
+
+        Args:
+            name: `"spatial"`, `"spatiotemporal"`, or a term such as `"svc(cold_pool)"`.
+        """
+        model, posterior = self._anywhere
+        table = model.samples if grid is None else Table.of(grid, "grid")
+        return pl.concat(
+            surfaces.on_grid(term, model, posterior, table)
+            if term.in_space
+            else surfaces.over_time(term, model, posterior)
+            for term in surfaces.named_terms(model, name)
+        )
 
     def index(
         self,
@@ -163,19 +188,22 @@ class SpatialFit(Saveable, Summarised):
         """
         return Stock(*self._on(grid), area).edges(column, quantiles)
 
-    def residuals(self, *, seed: int | None = None) -> pl.DataFrame:
+    def residuals(self, *, part: str | None = None, seed: int | None = None) -> pl.DataFrame:
         """The samples with a randomised quantile `residual`, standard normal if the model is right.
 
         They use one random draw of the fields, so they differ a little from seed to seed.
+
+        Args:
+            part: One of two. The first judges only whether there was a catch. The second judges
+                the size of the catches above zero, and is null for the rest.
         """
         frame = self._model.samples.frame
         if "residual" in frame.columns:
             raise InputError(
                 "The samples already have a column residual. Rename it, and fit again."
             )
-        return frame.with_columns(
-            residual=validation.residuals(self._model, self._posterior, _generator(seed))
-        )
+        values = validation.residuals(self._model, self._posterior, part, _generator(seed))
+        return frame.with_columns(pl.Series("residual", values, nan_to_null=True))
 
     def simulate(
         self, replicates: int = 1, *, new_fields: bool = False, seed: int | None = None
@@ -233,55 +261,20 @@ class SpatialFit(Saveable, Summarised):
         grid: TableLike | None = None,
         times: Iterable[Any] | None = None,
         units: str | None = None,
+        part: str | None = None,
         seed: int | None = None,
     ) -> Chart:
-        """Maps of `"estimate"`, `"log_se"` or `"encounter"`, on the grid or else at the samples.
+        """A chart. Maps are on the grid, or else at the samples.
 
-        Or the covariates' `"effects"`; or the `"residuals"` as maps, or as a `"qq"` plot.
+        Args:
+            show: A map of the `"estimate"`, its `"log_se"`, the chance of an `"encounter"`, or the
+                `"fixed"` effects alone. A name that `.term` takes. The covariates' `"effects"`, or
+                the `"anisotropy"`. The `"residuals"` as maps, or as a `"qq"` plot.
+            part: For a term or the residuals, one part of the family.
         """
-        from pysvy.plots import curves, survey_map
+        from pysvy.spatial.charts import Request, chart
 
-        maps = {
-            "estimate": ("density", "Predicted density"),
-            "log_se": ("SE", "Standard error of log density"),
-            "residuals": ("residual", "Quantile residuals"),
-            **(
-                {"encounter": ("chance", "Chance of a catch")}
-                if isinstance(self._model.link, TwoParts)
-                else {}
-            ),
-        }
-        if not isinstance(show, str):
-            raise InputError("plot takes what to show first. For a map, use .plot(grid=grid).")
-        check_choice("show", show, [*maps, "effects", "qq"])
-        simulated, positive = self._model.samples.simulated, self._model.link.positive
-        if show == "effects":
-            return curves.effect_panels(
-                self.effects(seed=seed),
-                "Effects on the expected catch" if positive else "Effects on the mean",
-                simulated,
-                y="Relative effect" if positive else "Added effect",
-            )
-        if show == "qq":
-            return curves.qq(self.residuals(seed=seed)["residual"].to_numpy(), simulated)
-        name, title = maps[show]
-        if show == "residuals":
-            table = self.residuals(seed=seed)
-        else:
-            table = self.predict(grid, se=show == "log_se").with_columns(
-                pl.col(show).alias(name), simulated=simulated
-            )
-        return survey_map(
-            table,
-            name,
-            time=self._model.options.time,
-            times=times,
-            cells=grid is not None and show != "residuals",
-            log=show == "estimate" and self._model.link.logarithmic,
-            crs=self.mesh.crs if self.mesh else None,
-            units=units,
-            title=title,
-        )
+        return chart(self, Request(show, grid, times, units, part, seed))
 
     def _on(self, grid: TableLike | None) -> tuple[Grid, Posterior]:
         table = self._model.samples if grid is None else Table.of(grid, "grid")

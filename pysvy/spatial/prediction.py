@@ -1,6 +1,7 @@
 """A grid's cells as a spatial model reads them, in chunks of bounded size."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -17,7 +18,8 @@ from pysvy.io.table import Table
 from pysvy.io.years import named_as_year
 from pysvy.model.extrapolation import Beyond, beyond
 from pysvy.model.families.links import LARGEST_LOG
-from pysvy.model.terms import Rows
+from pysvy.model.fixed import FixedEffects
+from pysvy.model.terms import Rows, Sites
 from pysvy.spatial.model import SpatialModel
 
 _CHUNK = 50_000
@@ -32,26 +34,38 @@ class Grid:
         inputs: The covariates that are read from it.
     """
 
-    def __init__(self, model: SpatialModel, table: Table) -> None:
+    def __init__(
+        self, model: SpatialModel, table: Table, *, covariates: bool = True, timeless: bool = False
+    ) -> None:
+        """A term on its own needs no `covariates`, and may be `timeless`."""
         check_cells(len(table), table.name)
         self.model, self.table = model, table
-        time = model.options.time
+        time = self._time = None if timeless else model.options.time
         self.timed = time is not None and table.has(time)
         self.sites = model.locate(table)
         self.own_steps = model.steps(table) if self.timed else np.zeros(len(table), dtype=int)
-        self.steps = np.unique(self.own_steps) if self.timed else np.arange(len(model.times))
+        self.steps = (
+            np.unique(self.own_steps) if self.timed or timeless else np.arange(len(model.times))
+        )
         self._times: dict[int, pl.Series] = {}
-        self.inputs = [predictor.density for predictor in model.predictors]
-        self.inputs += [one for term in model.terms_on(table) for one in term.inputs]
-        for covariates in self.inputs:
-            for column in covariates.columns:
+        self.inputs: list[FixedEffects] = []
+        if covariates:
+            self.inputs += [predictor.density for predictor in model.predictors]
+            self.inputs += [one for term in model.terms_on(table) for one in term.inputs]
+        for one in self.inputs:
+            for column in one.columns:
                 if time is None and named_as_year(column) and not table.has(column):
                     raise InputError(
                         f"The formula uses {column!r}, but the fit has no time, so {table.name} "
                         f"cannot serve every year. Fit again with time={column!r}."
                     )
                 if self.timed or not model.is_time(column):
-                    covariates.check(table, column)
+                    one.check(table, column)
+
+    def without_fields(self) -> "Grid":
+        bare = copy(self)
+        bare.sites = Sites.nowhere(len(self.table))
+        return bare
 
     def rows(self, step: int) -> Integers:
         return np.flatnonzero(self.own_steps == step) if self.timed else np.arange(len(self.table))
@@ -90,7 +104,7 @@ class Grid:
         rows = self.rows(step)
         for part in np.array_split(rows, -(-len(rows) // _CHUNK)):
             table = self.table.where(part)
-            if self.model.options.time is not None and not self.timed:
+            if self._time is not None and not self.timed:
                 time = self._time_column(step, len(part))
                 table = replace(table, frame=table.frame.with_columns(time))
             yield part, Rows(table, np.full(len(part), step), self.sites[part])
@@ -127,7 +141,7 @@ class Grid:
         """A chunk's rows of the grid, with the time and the given columns."""
         # A slice shares its memory with the grid, which matters when every time repeats it.
         frame = self.table.frame[rows if self.timed else slice(rows[0], rows[-1] + 1)]
-        if self.model.options.time is not None and not self.timed:
+        if self._time is not None and not self.timed:
             frame = frame.insert_column(0, self._time_column(step, len(frame)))
         return frame.hstack([pl.Series(name, v, nan_to_null=True) for name, v in columns.items()])
 

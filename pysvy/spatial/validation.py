@@ -10,14 +10,14 @@ from polars import col
 from scipy.special import logsumexp, ndtri
 
 from pysvy._display import Summarised, titled
-from pysvy._errors import InputError, check_positive, check_whole
+from pysvy._errors import InputError, check_choice, check_positive, check_whole
 from pysvy._runtime import runner
 from pysvy._types import Chart, Flags, Floats, Integers
 from pysvy.inference.laplace import Posterior
 from pysvy.inference.likelihood_fit import Maximum
 from pysvy.io.archive import Saveable
 from pysvy.model.assembly import Design
-from pysvy.model.families.laws import Law
+from pysvy.model.families.laws import Hurdle, Law
 from pysvy.model.fixed import collinear
 from pysvy.spatial.model import SpatialModel
 
@@ -25,11 +25,20 @@ from pysvy.spatial.model import SpatialModel
 _DRAWS = 100
 
 
-def residuals(model: SpatialModel, posterior: Posterior, generator: np.random.Generator) -> Floats:
+def residuals(
+    model: SpatialModel, posterior: Posterior, part: str | None, generator: np.random.Generator
+) -> Floats:
     """At the fields' mode they would be too small, so they are at one draw (Waagepetersen 2006)."""
+    check_choice("part", part, (None, *model.parts))
     law = _law(model, posterior, posterior.latent_draws(1, generator)[0])
-    lower, upper = law.steps(model.observed.values)
-    return ndtri((lower + (upper - lower) * generator.random(len(lower))).clip(1e-15, 1 - 1e-15))
+    values, wanted = model.observed.values, np.ones(len(model.samples), dtype=bool)
+    if isinstance(law, Hurdle) and part == model.parts[0]:
+        law, values = law.encounter, (values > 0).astype(float)
+    elif isinstance(law, Hurdle) and part is not None:
+        law, wanted = law.positive, values > 0
+    lower, upper = law.steps(values)
+    quantiles = lower + (upper - lower) * generator.random(len(lower))
+    return np.where(wanted, ndtri(quantiles.clip(1e-15, 1 - 1e-15)), np.nan)
 
 
 def simulated(

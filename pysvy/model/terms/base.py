@@ -66,6 +66,7 @@ class Term(ABC):
         size: How many latent values it has.
         inputs: The covariates that `weights` reads.
         groups: The columns that `columns` reads, if a table has them.
+        in_space, in_time: Whether it varies with `sites`, and with `steps`.
         of_stock: Whether predictions follow those columns. They do not for catchability.
         fixed_curve: Whether it stays as estimated when another stock is simulated.
     """
@@ -75,6 +76,8 @@ class Term(ABC):
     size: int
     inputs: Sequence[FixedEffects] = ()
     groups: Sequence[str] = ()
+    in_space: bool = False
+    in_time: bool = False
     of_stock: bool = True
     fixed_curve: bool = False
 
@@ -119,6 +122,7 @@ class Wrapper(Term):
     def __init__(self, inner: Term) -> None:
         self.inner, self.name, self.part, self.size = inner, inner.name, inner.part, inner.size
         self.inputs, self.groups, self.fixed_curve = inner.inputs, inner.groups, inner.fixed_curve
+        self.in_space, self.in_time = inner.in_space, inner.in_time
 
     def prior(self, parameters: Parameters) -> Prior:
         return self.inner.prior(parameters)

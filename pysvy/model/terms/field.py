@@ -39,6 +39,8 @@ class Space:
 
 
 class Field(Term):
+    in_space = True
+
     def __init__(self, name: str, part: str, space: Space, reach: Parameter, sd: Parameter) -> None:
         self.name, self.part, self.size = name, part, space.mesh.knots
         self._space, self._range, self._sd = space, reach, sd

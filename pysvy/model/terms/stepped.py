@@ -17,7 +17,7 @@ from pysvy.model.terms.base import Rows, Term, Wrapper
 class Independent(Wrapper):
     def __init__(self, inner: Term, steps: int) -> None:
         super().__init__(inner)
-        self.size, self._steps = steps * inner.size, steps
+        self.size, self._steps, self.in_time = steps * inner.size, steps, True
 
     def prior(self, parameters: Parameters) -> Prior:
         inner = self.inner.prior(parameters)
