@@ -101,7 +101,6 @@ def test_a_smooth_follows_mgcvs(counts, in_r):
             "s(depth) + s(log(depth), by=effort, k=5)",
             "s(depth, bs = 'ps') + s(log(depth), bs = 'ps', by = effort, k = 5)",
         ),
-        ("s(depth, k=3)", "s(depth, bs = 'ps', k = 3, m = c(1, 2))"),
     ],
 )
 def test_other_smooths_follow_mgcvs(counts, in_r, ours, theirs):
@@ -116,6 +115,19 @@ def test_other_smooths_follow_mgcvs(counts, in_r, ours, theirs):
     predicted = fit.predict()
     assert abs((predicted["estimate"].log().to_numpy() - logs) / errors).max() < 0.2
     assert predicted["log_se"].to_numpy() == pytest.approx(errors, rel=0.1)
+
+
+def test_three_splines_make_a_shrunken_parabola(counts):
+    grid = pl.DataFrame({"depth": np.linspace(25, 195, 6)})
+    smooth, square = (
+        sv.fit_spatial(f"fish ~ {terms}", counts, family="poisson", **PLAIN).predict(grid)[
+            "estimate"
+        ]
+        for terms in ("s(depth, k=3)", "poly(depth, 2)")
+    )
+    shrinkage = np.diff(smooth.log(), 2) / np.diff(square.log(), 2)
+    assert np.ptp(shrinkage) < 1e-9
+    assert 0.95 < shrinkage[0] < 1
 
 
 def test_a_cyclic_smooth_joins_its_ends(counts):

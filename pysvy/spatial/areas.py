@@ -53,7 +53,8 @@ def _stacked_years(
     if grid.timed:
         return None
     table, model = grid.table, grid.model
-    read = [*(name for one in grid.inputs for name in one.columns), *model.grouped(table)]
+    read = [name for one in grid.inputs for name in one.columns if table.has(name)]
+    read += model.grouped(table)
     numeric = {name for one in grid.inputs for name in one.numeric}
 
     def mixed(name: str) -> bool:
