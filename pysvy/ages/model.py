@@ -108,8 +108,11 @@ class ModelKey(AgeKey):
     def check(self) -> Checks:
         """A spline or field that collapses is no fault here: the key is then simpler."""
         ranges = self._assembly.verdicts(self._maximum.values)["range"]
-        ranges = replace(ranges, remedy="Pass a mesh= with more knots, or use key='haul'.")
-        return Checks([*self._maximum.verdicts(), ranges])
+        others = [
+            replace(verdict, remedy="Use key='haul'.") for verdict in self._maximum.verdicts()
+        ]
+        remedy = "For a short range, pass a mesh= with more knots. Otherwise use key='haul'."
+        return Checks([*others, replace(ranges, remedy=remedy)])
 
     def _assembled(self) -> Assembly:
         """A row's step is its stage: the age at which the fish stops or goes on."""

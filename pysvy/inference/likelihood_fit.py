@@ -15,6 +15,7 @@ from pysvy.model.verdict import Verdict
 
 # The largest distance to the maximum, in standard errors, that counts as converged.
 _CONVERGED = 0.01
+_UNLIMITED = "The data do not hold it back. Look for extreme samples, or fit a simpler model."
 
 
 @dataclass(frozen=True)
@@ -132,15 +133,14 @@ class Maximum:
         )
 
     def _bounds_verdict(self) -> Verdict:
-        stuck = [
-            f"{p.label} = {SCALES[p.scale][0](self.values[j]):.3g}"
-            for j, p in enumerate(self.parameters)
-            if self._at_bound[j] and p.lower < p.upper and j not in self.inert
-        ]
+        stuck, remedies = [], []
+        for j, (p, value) in enumerate(zip(self.parameters, self.values, strict=True)):
+            if self._at_bound[j] and p.lower < p.upper and j not in self.inert:
+                stuck.append(f"{p.label} = {SCALES[p.scale][0](value):.3g}")
+                remedies.append((p.if_low if value <= p.lower else p.if_high) or _UNLIMITED)
         return Verdict(
             "bounds",
             not stuck,
             f"At a limit: {listing(stuck)}." if stuck else "No parameter is at a limit.",
-            "Use the simpler model that the limit stands for, such as 'poisson' for a huge size "
-            "or 'rw' for a rho near 1.",
+            " ".join(dict.fromkeys(remedies)),
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -43,6 +44,9 @@ class Parameter:
     upper: float = np.inf
     scale: str = "identity"
     penalty: Penalty | None = None
+    # What to do if the estimate ends at the lower bound, and at the upper.
+    if_low: str = ""
+    if_high: str = ""
 
     @property
     def label(self) -> str:
@@ -50,10 +54,12 @@ class Parameter:
 
 
 def positive_parameter(
-    component: str, term: str, start: float, lower: float, upper: float
+    component: str, term: str, start: float, lower: float, upper: float, **remedies: Any
 ) -> Parameter:
     """One that is estimated as a log. The start and limits are on its natural scale."""
-    return Parameter(component, term, np.log(start), np.log(lower), np.log(upper), "log")
+    return Parameter(
+        component, term, np.log(start), np.log(lower), np.log(upper), "log", **remedies
+    )
 
 
 class Parameters(list[Parameter]):

@@ -3,10 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from pysvy._errors import listing
+from pysvy._types import Floats
 from pysvy.inference.checks import Checks
 from pysvy.inference.likelihood_fit import Maximum
+from pysvy.model.families.links import TwoParts
 from pysvy.model.verdict import Verdict
 from pysvy.spatial.model import SpatialModel
 
@@ -16,7 +19,10 @@ _UNDETERMINED = 10
 
 def check_fit(model: SpatialModel, maximum: Maximum) -> Checks:
     verdicts = [*maximum.verdicts(), _coefficients(model, maximum)]
-    remedies = {"field SD": _without_collapsed(maximum), "range": _range_remedy(model, maximum)}
+    remedies = {
+        "field SD": _without_collapsed(model, maximum),
+        "range": _range_remedy(model, maximum),
+    }
     for check, verdict in model.assembly.verdicts(maximum.values).items():
         verdicts.append(replace(verdict, remedy=remedies.get(check, verdict.remedy)))
     if certain := model.coefficients.certain:
@@ -37,30 +43,68 @@ def _coefficients(model: SpatialModel, maximum: Maximum) -> Verdict:
         return Verdict("coefficients", True, "No coefficient runs off to infinity.")
     reach = abs(fixed[loose]).max(axis=0).toarray() * np.sqrt(np.diag(covariance))
     names = [model.parameters[j].label for j in np.flatnonzero(reach > 0.3 * reach.max())]
+    remedy = "Some level or range of a covariate probably has only zeros"
+    if isinstance(model.link, TwoParts):
+        remedy += ", or none. Merge levels or remove the term; for no zeros, try family='tweedie'."
+    else:
+        remedy += ". Merge levels, or remove the term."
     return Verdict(
-        "coefficients",
-        False,
-        f"The data put almost no limit on {listing(names)}.",
-        "Some level or range of a covariate probably has only zeros, or none. Merge levels, "
-        "remove the term, or try family='tweedie'.",
+        "coefficients", False, f"The data put almost no limit on {listing(names)}.", remedy
     )
 
 
-def _without_collapsed(maximum: Maximum) -> str:
-    switches = {"spatial_sd": "spatial=False", "spatiotemporal_sd": "spatiotemporal='off'"}
-    gone = {maximum.parameters[j].term for j in maximum.inert}
-    needed = [switch for term, switch in switches.items() if term in gone]
+def _without_collapsed(model: SpatialModel, maximum: Maximum) -> str:
+    gone = [(maximum.parameters[j].component, maximum.parameters[j].term) for j in maximum.inert]
+    changes = []
+    for name, off in (("spatial", False), ("spatiotemporal", "off")):
+        now = model.options.by_part(name)
+        wanted = tuple(off if (part, f"{name}_sd") in gone else now[part] for part in now)
+        if wanted != tuple(now.values()):
+            changes.append(f"with {name}={wanted[0] if len(set(wanted)) == 1 else wanted!r}")
+    for field in model.fields.made:
+        if (field.part, f"sd[{field.name}]") in gone:
+            changes.append(f"without {field.name} in the formula of {field.part}")
     return (
-        "The data show no such variation, and the fit is that of the model without it. If no "
-        f"other part needs the field, refit with {' and '.join(needed)}."
+        "The data show no such variation, and the fit is that of the model without it. Refit "
+        f"{' and '.join(changes)}."
     )
+
+
+def _ranges(model: SpatialModel, maximum: Maximum) -> Floats:
+    """Those of the fields that vary, in km."""
+    used = {prior.log_range for prior in model.assembly.priors if prior.log_range is not None}
+    return np.exp(maximum.values[list(used - set(maximum.inert))])
+
+
+def finer_cutoff(model: SpatialModel, maximum: Maximum) -> float:
+    """Half of the mesh's spacing, or of the shortest range.
+
+    A range far under the spacing is poorly known, so this goes no lower than a third of that.
+    """
+    spacing = model.fields.space.spacing
+    km = max(_ranges(model, maximum).min(initial=spacing) / 2, spacing / 3)
+    return float(f"{km:.2g}")
 
 
 def _range_remedy(model: SpatialModel, maximum: Maximum) -> str:
-    live = {p.log_range for p in model.assembly.priors if p.log_range is not None}
-    if any(np.exp(maximum.values[j]) > model.extent for j in live - set(maximum.inert)):
-        return (
-            "The field acts as a trend or an intercept. Add the missing covariate or year effect "
-            "to the formula, or turn the field off."
+    ranges, remedies = _ranges(model, maximum), []
+    if model.space and (ranges > model.extent).any():
+        remedies.append(
+            "A field with so long a range acts as a trend or an intercept. Add the missing "
+            "covariate or year effect to the formula, or turn the field off."
         )
-    return "The mesh cannot resolve so fine a field. Use more knots, or turn the field off."
+    if model.space and (ranges < model.space.spacing).any():
+        places = np.unique(model.positions(model.samples), axis=0)
+        apart = np.median(KDTree(places).query(places, k=[2])[0])
+        if model.space.spacing < apart:
+            remedies.append(
+                f"The stations are {apart:.2g} km apart, so no mesh could show that pattern. Turn "
+                "the field off, and use a family with extra variance if this one has none."
+            )
+        else:
+            cutoff = f"cutoff={finer_cutoff(model, maximum):g}"
+            remedies.append(
+                f"The mesh is too coarse. Use sv.Mesh.around(samples, {cutoff}). The fit's "
+                ".refine(grid, area=) does so, and reports how far the index moves."
+            )
+    return " ".join(remedies)

@@ -188,7 +188,9 @@ class Maximised:
 
     def check(self) -> Checks:
         """An SD that collapses is no fault: the paper's own intercept SDs reach zero."""
-        verdicts, own = self.maximum.verdicts(), self._assembly.verdicts(self.maximum.values)
+        remedy = "Use method='nuts', or fit fewer covariates or fields."
+        verdicts = [replace(verdict, remedy=remedy) for verdict in self.maximum.verdicts()]
+        own = self._assembly.verdicts(self.maximum.values)
         if self.options.ranges is None and "range" in own:
             remedy = "Use more knots for a short range, or set both ranges in km with ranges=."
             verdicts.append(replace(own["range"], remedy=remedy))

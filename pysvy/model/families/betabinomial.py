@@ -12,7 +12,8 @@ from pysvy.model.parameters import Parameter, positive_parameter
 
 
 def parameters(part: str, observed: Floats) -> list[Parameter]:
-    return [positive_parameter(part, "precision", 10.0, 1e-3, 1e6)]
+    remedy = "The successes have no extra variance. Use family='binomial'."
+    return [positive_parameter(part, "precision", 10.0, 1e-3, 1e5, if_high=remedy)]
 
 
 def distribution(chance: Floats, precision: float, trials: Floats) -> Any:

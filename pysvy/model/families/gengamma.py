@@ -52,7 +52,9 @@ class GeneralisedGamma:
 
 
 def parameters(part: str, observed: Floats) -> list[Parameter]:
-    return [positive_parameter(part, "sigma", 1.0, 1e-3, 1e2), Parameter(part, "Q", 0.1, -5.0, 5.0)]
+    remedy = "The catches do not settle the shape Q. Use the gamma or lognormal family instead."
+    shape = Parameter(part, "Q", 0.1, -5.0, 5.0, if_low=remedy, if_high=remedy)
+    return [positive_parameter(part, "sigma", 1.0, 1e-3, 1e2), shape]
 
 
 def distribution(mean: Floats, sigma: float, q: float) -> Any:

@@ -12,7 +12,8 @@ from pysvy.model.parameters import Parameter, positive_parameter
 
 
 def parameters(part: str, observed: Floats) -> list[Parameter]:
-    return [positive_parameter(part, "dispersion", 1.0, 1e-4, 1e8)]
+    remedy = "The counts have no extra variance. Use family='poisson'."
+    return [positive_parameter(part, "dispersion", 1.0, 1e-4, 1e8, if_low=remedy)]
 
 
 def distribution(mean: Floats, dispersion: float) -> Any:

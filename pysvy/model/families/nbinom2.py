@@ -12,7 +12,8 @@ from pysvy.model.parameters import Parameter, positive_parameter
 
 
 def parameters(part: str, observed: Floats) -> list[Parameter]:
-    return [positive_parameter(part, "size", 1.0, 1e-4, 1e4)]
+    remedy = "The counts have no extra variance. Use family='poisson'."
+    return [positive_parameter(part, "size", 1.0, 1e-4, 1e4, if_high=remedy)]
 
 
 def distribution(mean: Floats, size: float) -> Any:

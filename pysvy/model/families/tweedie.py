@@ -52,7 +52,12 @@ class Tweedie:
 def parameters(part: str, observed: Floats) -> list[Parameter]:
     # The dispersion has units: this is a CV of 1 at the starting power of 1.5.
     dispersion = positive_parameter(part, "dispersion", np.sqrt(observed.mean()), 1e-20, 1e20)
-    return [dispersion, Parameter(part, "power", 0.0, -4.6, 4.6, "one_to_two")]
+    power = Parameter(
+        *(part, "power", 0.0, -4.6, 4.6, "one_to_two"),
+        if_low="The catches come in steps, like counts. Fit the counts with family='nbinom2'.",
+        if_high="There are next to no zeros. Use family='delta_gamma'.",
+    )
+    return [dispersion, power]
 
 
 def distribution(mean: Floats, dispersion: float, power: float) -> Tweedie:

@@ -12,8 +12,12 @@ from pysvy.model.priors import Prior, has_collapsed
 from pysvy.model.terms.base import Rows, Term
 from pysvy.model.verdict import Verdict
 
+_STRIPES = "The ellipse has become a stripe. Use anisotropy=False."
 # a and b of the matrix H = [[eᵃ, b], [b, (1 + b²) / eᵃ]], which all of a model's fields share.
-ANISOTROPY = tuple(Parameter("anisotropy", term, 0.0, -5.0, 5.0) for term in "ab")
+ANISOTROPY = tuple(
+    Parameter("anisotropy", term, 0.0, -5.0, 5.0, if_low=_STRIPES, if_high=_STRIPES)
+    for term in "ab"
+)
 # A range may be at most this many times the extent of the data before it draws a verdict.
 _WIDEST_RANGE = 1.5
 
@@ -35,7 +39,11 @@ class Space:
     def range(self, component: str, term: str = "range") -> Parameter:
         """The distance at which a field's correlation falls to about 0.14."""
         start, lower, upper = np.log(self.extent * np.array([0.2, 1e-4, 20]))
-        return Parameter(component, term, start, lower, upper, "log")
+        return Parameter(
+            *(component, term, start, lower, upper, "log"),
+            if_low="The range is too short for the mesh to show. See the check of the range.",
+            if_high="The range is so long that the field is flat. See the check of the range.",
+        )
 
 
 class Field(Term):

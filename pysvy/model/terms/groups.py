@@ -23,6 +23,7 @@ _USAGE = (
     "Random effects stand alone, with a column of groups after the bar, as in (1 | vessel), "
     "(1 + speed | vessel) or (1 | year:vessel)."
 )
+_TIED = "The groups cannot show that correlation. Centre the covariate, or write || in place of |."
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,8 @@ class Groups(Term):
                 setting.part,
                 f"{'partial_' if j else ''}correlation[{named(labels[j], labels[i])}]",
                 *(0.0, -3.8, 3.8, "atanh"),
+                if_low=_TIED,
+                if_high=_TIED,
             )
             for i in range(len(labels))
             for j in range(i)

@@ -50,7 +50,11 @@ class Autoregressive(Walk):
 
     def __init__(self, inner: Term, gaps: Sequence[int], rho: str = "rho") -> None:
         super().__init__(inner, gaps)
-        self._rho = Parameter(str(inner.part), rho, 0.3, -3.8, 3.8, "atanh")
+        self._rho = Parameter(
+            *(str(inner.part), rho, 0.3, -3.8, 3.8, "atanh"),
+            if_low="A rho near -1 flips the sign each step. Check the times, or drop the 'ar1'.",
+            if_high="A rho near 1 is a random walk, or no change. Use 'rw' in place of 'ar1'.",
+        )
 
     def _links(self, parameters: Parameters) -> Structure:
         return Structure.ar1(self._gaps, parameters.position(self._rho))
