@@ -94,7 +94,17 @@ def test_the_mesh_that_a_failed_range_check_names_cures_it(patches):
     assert not re.search("poisson|'rw'", str(caught[0].message))
     cutoff = float(re.search(r"Mesh.around\(samples, cutoff=([\d.]+)\)", remedy(fit, "range"))[1])
     finer = sv.Mesh.around(patches, cutoff=cutoff)
-    assert sv.fit_spatial("count ~ 1", patches, mesh=finer, family="poisson").check()
+    cured = sv.fit_spatial("count ~ 1", patches, mesh=finer, family="poisson")
+    assert cured.check()
+
+    refined = fit.refine(patches, area=1)
+    assert refined.fit.check()
+    before, after = (f.index(patches, area=1).table["estimate"].item() for f in (fit, cured))
+    assert refined.table["after"].item() == pytest.approx(after, rel=2e-3)
+    assert refined.largest_change == pytest.approx(refined.table["after"].item() / before - 1)
+    assert refined.plot().to_dict()
+    with pytest.raises(sv.InputError, match="no finer than"):
+        fit.refine(patches, area=1, cutoff=10_000)
 
 
 def test_the_pair_that_a_collapsed_field_names_cures_it(survey, mesh):

@@ -39,6 +39,7 @@ _KINDS = {
     "ModelKey": "ages.model",
     "OtolithStudy": "ages.thinning",
     "PairedFit": "paired.fit",
+    "Refinement": "spatial.refinement",
     "Selection": "dead_zone.selection",
     "SpatialFit": "spatial.fit",
     "SpatialValidation": "spatial.validation",

@@ -10,13 +10,13 @@ import numpy as np
 import polars as pl
 
 from pysvy._display import Summarised, titled
-from pysvy._errors import InputError, check_choice, check_whole, warn
+from pysvy._errors import InputError, check_choice, check_positive, check_whole, warn
 from pysvy._limits import check_memory
 from pysvy._runtime import chosen_seed
 from pysvy._types import Chart, Floats, Integers, TableLike
 from pysvy.geometry.mesh import Mesh
 from pysvy.inference.checks import Checks
-from pysvy.inference.laplace import Posterior
+from pysvy.inference.laplace import Posterior, fit_latent
 from pysvy.inference.likelihood_fit import Maximum
 from pysvy.inference.replicates import run_replicates
 from pysvy.io.archive import Saveable, fields_of
@@ -30,7 +30,8 @@ from pysvy.spatial.effects import effects
 from pysvy.spatial.model import SpatialModel
 from pysvy.spatial.options import Options
 from pysvy.spatial.prediction import Grid
-from pysvy.spatial.verdicts import check_fit
+from pysvy.spatial.refinement import Refinement
+from pysvy.spatial.verdicts import check_fit, finer_cutoff
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -254,6 +255,34 @@ class SpatialFit(Saveable, Summarised):
         seed = chosen_seed(seed)
         return self._cross_validate(self._folds(folds, block_km, seed), seed, executor)
 
+    def refine(
+        self, grid: TableLike, *, area: str | float, cutoff: float | None = None
+    ) -> Refinement:
+        """Fit again on a finer mesh, and see how far the index moves.
+
+        Args:
+            cutoff: The finer mesh's, in km. By default it is half of this mesh's spacing, or
+                what the check of the range asks for.
+        """
+        model = self._model
+        if model.space is None:
+            raise InputError("This fit has no field, so its mesh does not matter.")
+        cutoff = (
+            finer_cutoff(model, self._maximum)
+            if cutoff is None
+            else check_positive("cutoff", cutoff)
+        )
+        if cutoff >= model.space.spacing:
+            raise InputError(
+                f"cutoff={cutoff:g} is no finer than the mesh's spacing of "
+                f"{model.space.spacing:.3g} km. Give a smaller one, in km."
+            )
+        before, mesh = self.index(grid, area=area), model.space.mesh._finer(model.samples, cutoff)
+        finer = self._fitted(SpatialModel(model.options, model.samples, mesh), self._threads)
+        finer.check()._warn()
+        knots = model.space.mesh.knots, mesh.knots
+        return Refinement(finer, before, finer.index(grid, area=area), knots)
+
     def plot(
         self,
         show: str = "estimate",
@@ -275,6 +304,10 @@ class SpatialFit(Saveable, Summarised):
         from pysvy.spatial.charts import Request, chart
 
         return chart(self, Request(show, grid, times, units, part, seed))
+
+    @classmethod
+    def _fitted(cls, model: SpatialModel, threads: int | None) -> Self:
+        return cls(model, *fit_latent(model.latent, threads), threads)
 
     def _on(self, grid: TableLike | None) -> tuple[Grid, Posterior]:
         table = self._model.samples if grid is None else Table.of(grid, "grid")

@@ -5,7 +5,6 @@ from typing import Any
 
 from pysvy._types import TableLike
 from pysvy.geometry.mesh import Mesh
-from pysvy.inference.laplace import fit_latent
 from pysvy.io.table import Table
 from pysvy.spatial.fit import SpatialFit
 from pysvy.spatial.model import SpatialModel
@@ -84,7 +83,6 @@ def fit_spatial(
         weights=weights,
         trials=trials,
     )
-    model = SpatialModel(options, Table.of(samples, "samples"), mesh)
-    fit = SpatialFit(model, *fit_latent(model.latent, threads), threads)
+    fit = SpatialFit._fitted(SpatialModel(options, Table.of(samples, "samples"), mesh), threads)
     fit.check()._warn()
     return fit
