@@ -4,7 +4,8 @@ import difflib
 import inspect
 import numbers
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
@@ -17,14 +18,23 @@ class SurveyWarning(UserWarning):
     """A result exists but needs attention, such as a fit that failed a check."""
 
 
-# True while a saved result is rebuilt. Its inputs were accepted when it was made, so they raise no
-# warning, and no error that a later release has added.
-REOPENING = ContextVar("reopening", default=False)
+# True while inputs that were accepted before are read again, as when a saved fit is opened. They
+# then raise no warning, and no error that a later release has added.
+MUTED = ContextVar("muted", default=False)
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    before = MUTED.set(True)
+    try:
+        yield
+    finally:
+        MUTED.reset(before)
 
 
 def warn(message: str) -> None:
     """Warn at the first line outside pysvy."""
-    if REOPENING.get():
+    if MUTED.get():
         return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").split(".")[0] == "pysvy":

@@ -109,3 +109,37 @@ def test_a_failed_fold_is_counted():
     with pytest.warns(sv.SurveyWarning, match="1 of 4 folds"):
         scores = fit.cross_validate(4, seed=1)
     assert (scores.failed, scores.table.height) == (1, 6)
+
+
+@pytest.mark.filterwarnings("ignore:Failed check", "ignore:The fits of peel")
+def test_a_retrospective_run_equals_fits_by_hand(survey, mesh):
+    options = {
+        "mesh": mesh,
+        "time": "year",
+        "family": "tweedie",
+        "spatiotemporal": "rw",
+        "spatial": False,
+    }
+    grid = survey.density.drop("density", "encounter")
+
+    def fitted(last):
+        return sv.fit_spatial(
+            "density ~ log_depth", survey.samples.filter(col("year") <= last), **options
+        )
+
+    def index(last):
+        return fitted(last).index(survey.grid, area=1).table["estimate"]
+
+    run, whole = fitted(2014).retrospective(grid, area=1, peels=2), index(2014)
+    changes = [index(last)[-1] / whole[last - 2011] - 1 for last in (2013, 2012)]
+    assert run.last_years["change"].to_list() == pytest.approx(changes)
+    assert run.mohns_rho == pytest.approx(np.mean(changes))
+    assert "simulated data" in run.plot().to_dict()["description"]
+
+
+def test_year_effects_alone_have_no_retrospective_pattern(survey):
+    options = {"time": "year", "spatial": False, "spatiotemporal": "off"}
+    fit = sv.fit_spatial("density ~ 0 + C(year)", survey.samples, **options)
+    assert fit.retrospective(survey.grid, area=1, peels=2).mohns_rho == pytest.approx(0, abs=1e-6)
+    with pytest.raises(sv.InputError, match="peels=5 must be a whole number from 1 to 2"):
+        fit.retrospective(survey.grid, area=1)

@@ -18,7 +18,7 @@ from typing import Any, BinaryIO, Self
 import numpy as np
 import polars as pl
 
-from pysvy._errors import REOPENING, InputError
+from pysvy._errors import InputError, muted
 from pysvy._limits import check_memory
 from pysvy._types import PathName
 from pysvy.io.table import Table
@@ -40,6 +40,7 @@ _KINDS = {
     "OtolithStudy": "ages.thinning",
     "PairedFit": "paired.fit",
     "Refinement": "spatial.refinement",
+    "Retrospective": "spatial.retrospective",
     "Selection": "dead_zone.selection",
     "SpatialFit": "spatial.fit",
     "SpatialValidation": "spatial.validation",
@@ -79,11 +80,8 @@ class Saveable:
 
 
 def _reopened(cls: type[Saveable], state: dict[str, Any]) -> Saveable:
-    before = REOPENING.set(True)
-    try:
+    with muted():
         return cls._restore(state)
-    finally:
-        REOPENING.reset(before)
 
 
 def fields_of(record: Any) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pysvy._errors import REOPENING
+from pysvy._errors import MUTED
 from pysvy._types import Flags, Floats
 from pysvy.io.table import Table
 
@@ -45,6 +45,6 @@ def stray_codes(values: Floats, usual: Floats | None = None) -> Flags:
 def covariate(table: Table, column: str, *, missing: bool = False) -> Floats:
     """A column of numbers with no such code."""
     values = table.numbers(column, missing=missing)
-    if not REOPENING.get():
+    if not MUTED.get():
         table.reject(stray_codes(values), column, "is far from its other values", REMEDY)
     return values

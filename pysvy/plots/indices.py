@@ -2,9 +2,14 @@
 
 from collections.abc import Mapping
 
+import altair as alt
+import polars as pl
+from polars import col
+
 from pysvy._errors import InputError
+from pysvy._style import colours, finish, with_units
 from pysvy._types import Chart, TableLike
-from pysvy.results.charts import index_chart
+from pysvy.results.charts import SHORT_NUMBER, index_chart
 from pysvy.results.index import Index
 
 
@@ -38,3 +43,26 @@ def compare(
         category_title=first._category_title,
         simulated=any(index.simulated for index in indices.values()),
     )
+
+
+def peels(table: pl.DataFrame, rho: float, units: str | None, simulated: bool) -> Chart:
+    """A line for each `peel` of a retrospective run, over the whole fit's interval."""
+    table = table.with_columns(
+        col("time").cast(pl.String), last=col("time") == col("time").last().over("peel")
+    )
+    table = table.with_columns(ends=col("time").last().over("peel"))
+    times, ends = (table[name].unique(maintain_order=True).to_list() for name in ("time", "ends"))
+    x = alt.X("time:O", title="Year", sort=times).axis(labelAngle=0, labelOverlap=True)
+    axis = alt.Axis(title=with_units("Index", units), labelExpr=SHORT_NUMBER)
+    base = alt.Chart(table).encode(x=x)
+    band = base.transform_filter("datum.peel == 0").mark_area(color="#999", opacity=0.2)
+    lines = base.encode(
+        y=alt.Y("estimate:Q", axis=axis), color=colours("ends", ends, "Last survey")
+    )
+    chart = alt.layer(
+        band.encode(y=alt.Y("lower:Q", axis=axis), y2="upper:Q"),
+        lines.mark_line(strokeWidth=1.5),
+        lines.transform_filter("datum.last").mark_point(filled=True, size=55, opacity=1),
+    )
+    note = f"Mohn's ρ is {rho:+.3f}. The band is the whole fit's 95% interval"
+    return finish(chart.properties(width=520, height=280), "Retrospective run", simulated, note)

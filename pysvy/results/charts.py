@@ -52,7 +52,7 @@ def index_chart(
     x = x.scale(domain=domain).axis(labelAngle=0, labelOverlap=True, labelSeparation=6)
     if not yearly:
         x = x.title(category_title)
-    axis = alt.Axis(title=with_units("Index", units), labelExpr=_SHORT_NUMBER)
+    axis = alt.Axis(title=with_units("Index", units), labelExpr=SHORT_NUMBER)
     base = alt.Chart().encode(x=x)
     estimates = base.transform_filter("isValid(datum.estimate)").encode(
         color=colours("series", names, legend=len(names) > 1),
@@ -93,7 +93,7 @@ def _region_panels(frame: pl.DataFrame, several: bool) -> pl.DataFrame:
 
 
 # 4M and 4B for large totals, but never 400m for 0.4.
-_SHORT_NUMBER = (
+SHORT_NUMBER = (
     "abs(datum.value) >= 1e4 ? replace(format(datum.value, '~s'), 'G', 'B')"
     " : format(datum.value, '~g')"
 )

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from pysvy._display import Summarised, titled
-from pysvy._errors import InputError, check_choice, check_positive, check_whole, warn
+from pysvy._errors import InputError, check_choice, check_positive, check_whole, listing, warn
 from pysvy._limits import check_memory
 from pysvy._runtime import chosen_seed
 from pysvy._types import Chart, Floats, Integers, TableLike
@@ -31,6 +31,7 @@ from pysvy.spatial.model import SpatialModel
 from pysvy.spatial.options import Options
 from pysvy.spatial.prediction import Grid
 from pysvy.spatial.refinement import Refinement
+from pysvy.spatial.retrospective import Peel, Retrospective
 from pysvy.spatial.verdicts import check_fit, finer_cutoff
 
 
@@ -254,6 +255,40 @@ class SpatialFit(Saveable, Summarised):
         """
         seed = chosen_seed(seed)
         return self._cross_validate(self._folds(folds, block_km, seed), seed, executor)
+
+    def retrospective(
+        self,
+        grid: TableLike,
+        *,
+        area: str | float,
+        peels: int = 5,
+        executor: Executor | None = None,
+    ) -> Retrospective:
+        """Refit without the last survey, the last two, and so on, and compare the indices.
+
+        Args:
+            peels: The most surveys to leave out. Two must remain.
+        """
+        surveys = len(np.unique(self._model.rows.steps))
+        if surveys < 3:
+            raise InputError(
+                "A retrospective run needs a fit with time= and three or more surveys."
+            )
+        peels, cells = check_whole("peels", peels, 1, surveys - 2), Table.of(grid, "grid")
+        if not np.isin(self._model.times, self.index(grid, area=area).table["time"]).all():
+            raise InputError(f"{cells.name} lacks some of the fit's times. Give it all, or none.")
+        tables, failed = run_replicates(
+            Peel(self, cells, area), range(peels + 1), "Refitting", self._threads, executor
+        )
+        table = pl.concat(tables)
+        if failed:
+            warn(f"{failed} of {peels} peels could not be fitted, so Mohn's ρ leaves them out.")
+        if (
+            self.check()
+            and (doubtful := table.filter(~pl.col("passed"))["peel"].unique().sort()).len()
+        ):
+            warn(f"The fits of peel {listing(doubtful)} failed a check. Use fewer peels=.")
+        return Retrospective(table, failed, self._model.samples.simulated)
 
     def refine(
         self, grid: TableLike, *, area: str | float, cutoff: float | None = None
