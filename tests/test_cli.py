@@ -4,6 +4,8 @@ import pytest
 
 import pysvy as sv
 from pysvy import cli
+from pysvy.cli.flags import with_flags
+from pysvy.spatial import SpatialFit
 
 
 @pytest.fixture
@@ -34,6 +36,68 @@ def test_an_ambiguous_file_names_the_flag(files, saved, capsys):
     saved('x,y,density\n1,2,"1,234"\n', "samples.csv")
     assert cli.main(files) == 2
     assert "--decimal" in capsys.readouterr().err
+
+
+def test_the_grid_is_checked_before_the_fit(files, survey, monkeypatch, capsys):
+    monkeypatch.setattr(SpatialFit, "_fitted", lambda *_: pytest.fail("it was fitted"))
+    for grid, message in [
+        (survey.grid.drop("depth"), "grid (grid.parquet) has no column 'depth'"),
+        (survey.grid.drop("area_km2"), "no column 'area_km2'"),
+        (survey.grid.with_columns(depth=0), "log(depth) is missing or infinite"),
+        (survey.grid.with_columns(pl.col("x") + 900), "larger --margin"),
+    ]:
+        grid.write_parquet("grid.parquet")
+        assert cli.main([*files, "--formula", "density ~ log(depth)"]) == 2
+        assert message in capsys.readouterr().err
+
+
+def test_named_positions_and_a_grid_in_utm(files, survey, capsys):
+    def in_degrees(table):
+        return table.with_columns(lon=pl.col("x") / 100 - 5, lat=pl.col("y") / 111 + 55).drop(
+            "x", "y"
+        )
+
+    samples, grid = in_degrees(survey.samples), in_degrees(survey.grid)
+    samples.rename({"lon": "Lengde", "lat": "Bredde"}).write_csv("samples.csv")
+    utm = sv.prepare.project(grid, "EPSG:32630").select("area_km2", E="x", N="y")
+    utm.write_parquet("grid.parquet")
+    assert cli.main(files) == 2
+    assert "--lon and --lat" in capsys.readouterr().err
+    flags = ["--spatiotemporal=off", "--lon=lengde", "--lat=bredde", "--x=E", "--y=N"]
+    assert cli.main([*files, *flags]) == 2
+    assert "--crs EPSG:32630" in capsys.readouterr().err
+    assert cli.main([*files, *flags, "--crs", "EPSG:32630"]) in (0, 1)
+    expected = sv.load("pysvy-index/fit.pysvy").index(grid, area="area_km2").table["estimate"]
+    assert pl.read_csv("pysvy-index/index.csv")["estimate"].to_list() == pytest.approx(
+        list(expected)
+    )
+
+
+def test_a_missing_code_names_its_flag(files, survey, capsys):
+    coded = pl.when(pl.int_range(pl.len()) == 5).then(-999).otherwise("depth").alias("depth")
+    survey.samples.with_columns(coded).write_csv("samples.csv")
+    assert cli.main([*files, "--formula", "density ~ depth"]) == 2
+    assert "Declare it with --missing," in capsys.readouterr().err
+    assert cli.main([*files, "--formula", "density ~ depth", "--missing=-999"]) == 2
+    assert "is missing in row 5" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("python", "command"),
+    [
+        ("Refit with spatial=(False, True).", "Refit with --spatial off,on."),
+        (
+            "with spatial=False and spatiotemporal=('iid', 'off')",
+            "with --no-spatial and --spatiotemporal iid,off",
+        ),
+        ("Use sv.Mesh.around(samples, cutoff=7.5).", "Use --cutoff 7.5."),
+        ("or fit with extra_times=.", "or fit with --extra-times."),
+        ("give it as effort='swept km2',", "give it as --effort 'swept km2',"),
+        ("or use bias_correct=False.", "or use --no-bias-correct."),
+    ],
+)
+def test_messages_name_flags(python, command):
+    assert with_flags(python) == command
 
 
 def test_the_course_never_replaces_work(tmp_path):

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
+from pysvy._errors import muted
 from pysvy._types import Flags, Floats, Integers, Sparse
 from pysvy.inference.derived import Derived, derive
 from pysvy.inference.laplace import Posterior
@@ -13,6 +14,7 @@ from pysvy.io.table import Table
 from pysvy.model.extrapolation import warn_of
 from pysvy.results.index import index_table
 from pysvy.spatial.areas import cell_areas
+from pysvy.spatial.model import SpatialModel
 from pysvy.spatial.prediction import Grid
 
 
@@ -43,6 +45,18 @@ def index(
     kept = np.concatenate([members[:, grid.rows(step)].sum(axis=1) > 0 for step in grid.steps])
     covariance = None if found.covariance is None else found.covariance[np.ix_(kept, kept)]
     return table.filter(kept), covariance, extrapolated(grid, posterior, sizes)
+
+
+def check_grid(model: SpatialModel, table: Table, area: str | float, regions: str | None) -> None:
+    """Raise what `index` would of this grid, before the model is fitted."""
+    grid = Grid(model, table)
+    with muted():
+        cell_areas(grid, area)
+    _memberships(table, None, regions)
+    covering = model.covering(table if model.grouped(table) else None)[0]
+    for step in grid.steps if grid.timed else grid.steps[:1]:
+        for _, rows in grid.pieces(int(step)):
+            covering.design(rows)
 
 
 def _memberships(table: Table, by: str | None, regions: str | None) -> tuple[pl.DataFrame, Sparse]:
