@@ -250,3 +250,17 @@ def test_extrapolation_in_the_other_methods(layered):
     fit = sv.fit_dead_zone(echoes.hauls, echoes.layers, **echoes.model)
     with pytest.warns(sv.SurveyWarning, match="'sun' of hauls runs from .* of the dead zone"):
         fit.predict(echoes.hauls.with_columns(col("sun") * 3), echoes.layers)
+
+
+def test_a_mesh_from_arrays_takes_the_samples_projection():
+    generator = np.random.default_rng(1)
+    lon, lat = generator.uniform(-130, -127, 300), generator.uniform(51, 52.5, 300)
+    counts = generator.poisson(np.exp(2 + np.sin(2 * (lon + 128.3))))
+    samples = sv.prepare.project(pl.DataFrame({"lon": lon, "lat": lat, "count": counts}))
+    made = sv.Mesh.around(samples, knots=60)
+    fit = sv.fit_spatial(
+        "count ~ 1", samples, mesh=sv.Mesh(made.vertices, made.triangles), family="poisson"
+    )
+    east = samples.filter(col("lon") > -128)
+    apart = sv.prepare.project(east.select("lon", "lat"))
+    assert_allclose(*(fit.index(grid, area=1).table["estimate"] for grid in (east, apart)))

@@ -35,7 +35,7 @@ class Fields:
 
     @cached_property
     def space(self) -> Space:
-        mesh = check_mesh(self._mesh)
+        mesh = check_mesh(self._mesh, self._samples)
         corners = mesh._locate(self._samples)[0]
         if len(np.unique(corners)) <= 4:
             raise InputError(

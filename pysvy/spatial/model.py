@@ -44,7 +44,7 @@ class SpatialModel:
     """
 
     def __init__(self, options: Options, samples: Table, mesh: Mesh | None) -> None:
-        self.options, self.samples, self.mesh = options, samples, mesh
+        self.options, self.samples = options, samples
         self.family = FAMILIES[options.family]
         self.link, self.parts = self.family.link, self.family.link.parts
         formulas = [split_formula(formula) for formula in options.formulas]
@@ -70,6 +70,7 @@ class SpatialModel:
             f for part in self.parts for f in self.fields.of_options(part, self.times, self.unit)
         ]
         self.space = self.fields.space if self.fields.made else None
+        self.mesh = self.space.mesh if self.space else mesh
         for name in ("anisotropy", "priors"):
             if getattr(options, name) and self.space is None:
                 raise InputError(f"{name}= needs a field. Turn one on, or leave it out.")
