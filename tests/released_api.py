@@ -9,6 +9,7 @@ import json
 import sys
 from importlib import import_module
 from pathlib import Path
+from types import FunctionType, MethodType
 
 import pysvy as sv
 from pysvy import cli
@@ -31,7 +32,7 @@ def described(name, thing):
     elif inspect.isclass(thing) and not issubclass(thing, Exception):
         members = {m: getattr(thing, m) for m in dir(thing) if not m.startswith("_")}
     else:
-        return {name: arguments(thing) if inspect.isfunction(thing) else []}
+        return {name: arguments(thing) if isinstance(thing, FunctionType | MethodType) else []}
     found = {name: arguments(thing) if thing in (sv.Index, sv.Mesh) else []}
     for member, value in members.items():
         found |= described(f"{name}.{member}", value)

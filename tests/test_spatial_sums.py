@@ -83,7 +83,7 @@ def test_smooth_quantities_match_their_formulas_and_joint_draws(
         ),
         (
             fit.weighted_mean(grid, "depth", area="area"),
-            lambda d: d * areas @ grid["depth"] / (d @ areas),
+            lambda d: d * areas @ grid["depth"].to_numpy() / (d @ areas),
         ),
         (fit.area_occupied(grid, area="area"), lambda d: (d @ areas) ** 2 / (d**2 @ areas)),
     ]

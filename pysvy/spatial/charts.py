@@ -92,7 +92,7 @@ def _term(fit: Any, request: Request) -> Chart:
             fit, request, table, scale, title, time="component", times=[t.part for t in terms]
         )
     maps = [
-        _map(fit, request, rows, scale, f"{title}, {part}")
+        _map(fit, request, rows, scale, f"{title}, {part}" if len(terms) == 1 else f"Part: {part}")
         for (part,), rows in table.group_by("component", maintain_order=True)
     ]
     return maps[0] if len(maps) == 1 else fields.stacked(maps, title, model.samples.simulated)
