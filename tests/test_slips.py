@@ -65,6 +65,7 @@ def test_missing_codes_in_the_other_methods(counts, layered):
         ),
         lambda: sv.fit_dead_zone(coded, echoes.layers, b="sun"),
         lambda: sv.dead_zone.scale_by_two_sds(coded, ["sun"]),
+        lambda: sv.prepare.krige(trawl, "depth", layered.grid.drop("depth")),
         lambda: sv.fit_vertical(trawl, None, grid=layered.grid),
     ]:
         with pytest.raises(sv.InputError, match=r"row 5.*missing="):
@@ -76,6 +77,20 @@ def test_a_code_among_like_values_is_a_value(seed, ends):
     values = np.random.default_rng(seed).uniform(*ends, 50).round()
     values[:2] = np.clip([-999, 999], *ends)
     assert not codes.stray_codes(values).any()
+
+
+def test_a_code_in_a_catch_or_an_effort(hauls):
+    coded = hauls.with_columns(row_5("count", 9999))
+    for call in [
+        lambda: sv.fit_spatial("count ~ 1", coded, **PLAIN),
+        lambda: sv.prepare.add_density(coded, catch="count", swept_area="swept_km2"),
+    ]:
+        with pytest.warns(sv.SurveyWarning, match="'count' of samples has 9999 in row 5.*missing="):
+            call()
+    with pytest.raises(sv.InputError, match=r"'swept_km2' of samples .* row 5.*missing="):
+        sv.fit_spatial(
+            "count ~ 1", hauls.with_columns(row_5("swept_km2", 999)), effort="swept_km2", **PLAIN
+        )
 
 
 def test_a_fit_that_was_saved_with_a_code_still_opens(hauls, tmp_path, monkeypatch):

@@ -14,7 +14,6 @@ from pysvy._types import Floats, TableLike
 from pysvy.dead_zone.echoes import KEY, match_layers
 from pysvy.geometry.positions import degrees
 from pysvy.geometry.strays import check_strays
-from pysvy.io.codes import covariate
 from pysvy.io.table import Table
 from pysvy.model.fixed import collinear
 
@@ -94,7 +93,7 @@ def scale_by_two_sds(
     rows = Table.of(table, "table")
     names, basis = _covariates(rows if like is None else Table.of(like, "like"), columns)
     scaled = {
-        str(rows.find(name) or name): (covariate(rows, name) - values.mean())
+        str(rows.find(name) or name): (rows.covariate(name) - values.mean())
         / (2 * values.std(ddof=1))
         for name, values in zip(names, basis.T, strict=True)
     }
@@ -179,7 +178,7 @@ def _covariates(table: Table, columns: Iterable[str]) -> tuple[list[str], Floats
     names = [columns] if isinstance(columns, str) else list(columns)
     if not names:
         raise InputError("No columns were named. Give a list, such as ['depth'].")
-    values = np.column_stack([covariate(table, name) for name in names])
+    values = np.column_stack([table.covariate(name) for name in names])
     if (constant := np.ptp(values, axis=0) == 0).any():
         raise InputError(
             f"Column {names[constant.argmax()]!r} of {table.name} does not vary. Leave it out."

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from pysvy._errors import MUTED
 from pysvy._types import Flags, Floats
-from pysvy.io.table import Table
 
 _NINES = [float(f"{'9' * digits}{end}") for digits in range(3, 10) for end in ("", ".9", ".99")]
 # Codes that are also ordinary numbers, and so must lie further from the rest to count.
@@ -15,7 +13,7 @@ _FILL = 1e20
 # With fewer other values than this, their range says little.
 _FEWEST = 8
 
-REMEDY = (
+CODE_REMEDY = (
     "That looks like a code for a missing value. Declare it with sv.read_table(path, missing=...), "
     "then fill in or remove those rows. If it is real, add 0.001 to it."
 )
@@ -40,11 +38,3 @@ def stray_codes(values: Floats, usual: Floats | None = None) -> Flags:
     gap = np.maximum(low - values, values - high)
     reach = np.where(abs(values) < 100, 2, 1) * (high - low)
     return coded & ((gap > reach) | ((values < 0) & (low >= 0)))
-
-
-def covariate(table: Table, column: str, *, missing: bool = False) -> Floats:
-    """A column of numbers with no such code."""
-    values = table.numbers(column, missing=missing)
-    if not MUTED.get():
-        table.reject(stray_codes(values), column, "is far from its other values", REMEDY)
-    return values

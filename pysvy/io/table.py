@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pysvy._errors import InputError, check_positive, listing, suggestion
+from pysvy._errors import MUTED, InputError, check_positive, listing, suggestion, warn
 from pysvy._types import Flags, Floats, Integers, TableLike
 from pysvy.io.cells import check_settled
+from pysvy.io.codes import CODE_REMEDY, stray_codes
 from pysvy.io.files import reading
 from pysvy.io.formats import from_pandas
 from pysvy.io.totals import is_total, labelled_total, total_column
@@ -170,11 +171,24 @@ class Table:
         self.reject(np.isinf(values), column, "is infinite", "Correct or remove those rows.")
         return values
 
+    def covariate(self, column: str, *, missing: bool = False) -> Floats:
+        """`numbers`, with no code such as -999 that stands for a missing value."""
+        values = self.numbers(column, missing=missing)
+        if not MUTED.get():
+            self.reject(stray_codes(values), column, "is far from its other values", CODE_REMEDY)
+        return values
+
     def amounts(self, column: str, *, counts: bool = False, missing: bool = False) -> Floats:
         """A column that cannot be negative, such as a catch."""
         values = self.numbers(column, missing=missing)
         remedy = "If that is a code for a missing value, remove those rows; else correct them."
         self.reject(values < 0, column, "is negative", remedy)
+        # Catches have long tails, so even a code far above the rest may be real.
+        if (coded := np.flatnonzero(stray_codes(values) & (values > 100))).size:
+            warn(
+                f"Column {column!r} of {self.name} has {values[coded[0]]:g} in "
+                f"{rows_text(self.original(coded))}, far above its other values. {CODE_REMEDY}"
+            )
         if counts:
             remedy = "Counts must be whole: give the number caught, with effort as an offset."
             self.reject(values % 1 > 0, column, "is not a whole number", remedy)

@@ -6,7 +6,6 @@ import numpy as np
 
 from pysvy._errors import InputError, warn
 from pysvy._types import Floats
-from pysvy.io.codes import covariate
 from pysvy.io.table import Table
 
 # No effort is e²⁵ times its unit, or that small a part of it.
@@ -15,7 +14,7 @@ _LARGEST_LOG = 25
 
 def logged_effort(table: Table, column: str) -> Floats:
     """The log of a column of effort."""
-    values = covariate(table, _column("effort", column))
+    values = table.covariate(_column("effort", column))
     remedy = "Give effort itself, such as the area swept. For its log, use offset=."
     table.reject(values < 0, column, "is negative", remedy)
     table.reject(
@@ -31,7 +30,7 @@ def logged_effort(table: Table, column: str) -> Floats:
 
 def offsets(table: Table, column: str, remedy: str) -> Floats:
     """A column with the log of effort. `remedy` says what to do if it is effort itself."""
-    values = covariate(table, _column("offset", column))
+    values = table.covariate(_column("offset", column))
     table.reject(abs(values) > _LARGEST_LOG, column, "is too large for a log", remedy)
     if _looks_unlogged(table, column, values):
         warn(

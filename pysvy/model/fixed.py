@@ -15,7 +15,6 @@ from scipy import sparse
 
 from pysvy._errors import InputError, listing, warn
 from pysvy._types import Flags, Floats, Sparse
-from pysvy.io.codes import covariate
 from pysvy.io.labels import positions_in
 from pysvy.io.table import Table, rows_text
 from pysvy.model.expressions import Expression, is_text
@@ -68,7 +67,7 @@ class FixedEffects:
             if name in declared or _is_text(table, name)
         }
         for name in self.numeric:
-            covariate(table, name)
+            table.covariate(name)
         self._state: dict[str, Any] = {}
         self.matrix: Sparse = self.build(table)
 

@@ -2,7 +2,6 @@
 
 from pysvy._errors import InputError, warn
 from pysvy._types import Floats
-from pysvy.io.codes import covariate
 from pysvy.io.table import Table
 
 # Whole weights up to this are taken to count repeats of a sample.
@@ -13,8 +12,8 @@ def likelihood_weights(samples: Table, column: object) -> Floats:
     """A weight of 2 counts a row twice, so their scale matters, as a design weight's does not."""
     if not isinstance(column, str):
         raise InputError("weights= must be the name of a column of the samples.")
-    samples.amounts(column)
-    weights = covariate(samples, column)
+    weights = samples.covariate(column)
+    samples.reject(weights < 0, column, "is negative", "Give weights of zero or more.")
     if not weights.any():
         raise InputError(f"Column {column!r} of {samples.name} is zero in every row. Check it.")
     mean = weights[weights > 0].mean()

@@ -127,7 +127,7 @@ def krige(
     crs = str(crs) if crs else shared_crs([known, wanted], "pass crs={}")
     points, targets = survey_positions(known, crs), positions(wanted, crs)
     check_beside(wanted, targets, known, points)
-    values = known.numbers(column, missing=True)
+    values = known.covariate(column, missing=True)
     frame, times = wanted.frame, pl.Series([None])
     if time is not None:
         times = (wanted if wanted.has(time) else known).labels(time).unique().sort()
@@ -136,7 +136,9 @@ def krige(
             targets = np.tile(targets, (len(times), 1))
     result = Table(frame, wanted.name)
     filled = (
-        result.numbers(column, missing=True) if result.has(column) else np.full(len(result), np.nan)
+        result.covariate(column, missing=True)
+        if result.has(column)
+        else np.full(len(result), np.nan)
     )
     rows, bins = [], []
     with progress_bar("Kriging", "times", len(times)) as bar:

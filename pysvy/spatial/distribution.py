@@ -15,7 +15,6 @@ from pysvy.inference.quantities.area import AreaOccupied
 from pysvy.inference.quantities.base import Quantity
 from pysvy.inference.quantities.edges import Edges
 from pysvy.inference.quantities.means import WeightedMeans
-from pysvy.io.codes import covariate
 from pysvy.model.families.links import LOG
 from pysvy.results.index import Z95
 from pysvy.spatial.areas import cell_areas
@@ -66,7 +65,7 @@ class Stock:
 
     def _axis(self, column: str) -> Floats:
         table = self._grid.table
-        values, names = covariate(table, column), degree_columns(table)
+        values, names = table.covariate(column), degree_columns(table)
         if names and table.find(column) == table.find(names[0]):
             return _wrapped(values, self._westmost)
         return values

@@ -14,7 +14,6 @@ from pysvy._types import Flags, Floats, Integers, Sparse
 from pysvy.geometry.mesh import Mesh
 from pysvy.geometry.positions import default_crs, extent, positions
 from pysvy.inference.laplace import LatentModel
-from pysvy.io.codes import covariate
 from pysvy.io.labels import positions_in
 from pysvy.io.table import Table
 from pysvy.model.assembly import Assembly, Design
@@ -224,7 +223,7 @@ def _offset(options: Options, samples: Table) -> Floats:
     if options.effort is not None:
         return logged_effort(samples, options.effort)
     if options.offset is not None and not FAMILIES[options.family].link.logarithmic:
-        return covariate(samples, options.offset)
+        return samples.covariate(options.offset)
     if options.offset is not None:
         remedy = f"If it is effort, give it as effort={options.offset!r}, which will take the log."
         return offsets(samples, options.offset, remedy)

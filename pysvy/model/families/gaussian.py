@@ -7,7 +7,6 @@ from scipy import stats
 
 from pysvy._errors import InputError
 from pysvy._types import Flags, Floats
-from pysvy.io.codes import covariate
 from pysvy.io.table import Table
 from pysvy.model.families.base import Family, register
 from pysvy.model.families.links import Link, Mean, least_squares
@@ -38,7 +37,7 @@ class Identity(Link):
 
 class AnyNumbers(Response):
     def values(self, samples: Table, column: str) -> Floats:
-        values = covariate(samples, column)
+        values = samples.covariate(column)
         if not np.ptp(values):
             raise InputError(f"Column {column!r} of {samples.name} does not vary. Check it.")
         return values
