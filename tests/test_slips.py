@@ -279,3 +279,10 @@ def test_a_mesh_from_arrays_takes_the_samples_projection():
     east = samples.filter(col("lon") > -128)
     apart = sv.prepare.project(east.select("lon", "lat"))
     assert_allclose(*(fit.index(grid, area=1).table["estimate"] for grid in (east, apart)))
+
+
+def test_a_forgotten_time_in_the_other_methods(survey):
+    with pytest.warns(sv.SurveyWarning, match="pooled as one survey.*time='year'"):
+        sv.stratified_index(survey.samples, strata=survey.strata, area="area_km2")
+    with pytest.warns(sv.SurveyWarning, match="kriged together.*time='year'"):
+        sv.prepare.krige(survey.samples[::5], "depth", survey.samples[:5].drop("depth"))

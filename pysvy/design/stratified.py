@@ -15,6 +15,7 @@ from pysvy.inference.bootstrap import INTERVALS, Stratum, bootstrap_interval, ch
 from pysvy.io.labels import positions_in, zeros_hint
 from pysvy.io.table import Table, rows_text
 from pysvy.io.totals import labelled_total
+from pysvy.io.years import year_column
 from pysvy.results.index import Index, index_table
 
 _HAUL = re.compile(r"(?i)(?:haul|tow|station|site|sample)[ _.]?(?:id|no|nr|number)?|id")
@@ -68,6 +69,11 @@ def stratified_index(
     listed, total_notes = _without_totals(Table.of(strata, "strata"), table, stratum, area)
     areas, names = _areas(listed, stratum, area), _strata_of(table, listed, stratum)
     density = table.amounts(response)
+    if time is None and (years := year_column(table)):
+        warn(
+            f"{table.name} holds several values of {years!r}, which are pooled as one survey. For "
+            f"an index of each, give time={years!r}. If pooling is meant, drop that column."
+        )
     swept = np.zeros(len(table)) if swept_area is None else table.sizes("swept_area", swept_area)
     hauls = pl.DataFrame({"time": table.labels(time) if time else None, "stratum": names})
     _check_subtotals(table, hauls.with_columns(density=density))

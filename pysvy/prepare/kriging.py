@@ -9,12 +9,13 @@ from scipy import linalg, optimize
 from scipy.spatial.distance import cdist, pdist
 
 from pysvy._display import Summarised
-from pysvy._errors import InputError
+from pysvy._errors import InputError, warn
 from pysvy._runtime import progress_bar
 from pysvy._types import Chart, Floats, TableLike
 from pysvy.geometry.positions import extent, positions
 from pysvy.geometry.units import check_beside, shared_crs, survey_positions
 from pysvy.io.table import Table
+from pysvy.io.years import year_column
 
 # Correlation against distance, in units of the range. Each is about 0.05, or less, at 1.
 MODELS: dict[str, Callable[[Floats], Floats]] = {
@@ -128,6 +129,11 @@ def krige(
     points, targets = survey_positions(known, crs), positions(wanted, crs)
     check_beside(wanted, targets, known, points)
     values = known.covariate(column, missing=True)
+    if time is None and (years := year_column(known)) and wanted.has(years):
+        warn(
+            f"Both tables have {years!r}, but all its values are kriged together. To krige each "
+            f"apart, give time={years!r}. If pooling is meant, drop that column from the samples."
+        )
     frame, times = wanted.frame, pl.Series([None])
     if time is not None:
         times = (wanted if wanted.has(time) else known).labels(time).unique().sort()
