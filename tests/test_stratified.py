@@ -130,3 +130,10 @@ def test_a_year_of_zeros():
 def test_bad_input(options, message):
     with pytest.raises(sv.InputError, match=message):
         index(**options)
+
+
+def test_the_years_are_independent(survey):
+    index = sv.stratified_index(survey.samples, time="year", strata=survey.strata, area="area_km2")
+    np.testing.assert_allclose(index.covariance(log=True), np.diag(index.table["log_se"] ** 2))
+    with pytest.raises(sv.InputError, match="made from a table"):
+        sv.Index(index.table).covariance()

@@ -101,7 +101,9 @@ def stratified_index(
             limits = bootstrap_interval(estimate, draws, interval)
     times = pl.Series([survey.time for survey in surveys], dtype=hauls["time"].dtype)
     result = index_table(times, "total", estimate, se, interval=limits)
-    return Index(result, "Stratified index", notes, table.simulated, draws)
+    # Each year is sampled on its own.
+    covariance = np.diag(se**2)
+    return Index(result, "Stratified index", notes, table.simulated, draws, _covariance=covariance)
 
 
 def _without_totals(
