@@ -286,3 +286,15 @@ def test_a_forgotten_time_in_the_other_methods(survey):
         sv.stratified_index(survey.samples, strata=survey.strata, area="area_km2")
     with pytest.warns(sv.SurveyWarning, match="kriged together.*time='year'"):
         sv.prepare.krige(survey.samples[::5], "depth", survey.samples[:5].drop("depth"))
+
+
+@pytest.mark.parametrize("term", ["0 + C(stratum)", "(1 | stratum)"])
+def test_levels_match_across_padding_and_stay_apart_as_written(saved, tmp_path, term):
+    def fitted(first, second):
+        rows = f"{first},10\n{first},12\n{second},90\n{second},110\n" * 20
+        sv.fit_spatial(f"n ~ {term}", saved(f"stratum,n\n{rows}"), **PLAIN).save(tmp_path / "fit")
+        return sv.load(tmp_path / "fit")
+
+    for fit, name in [(fitted("01010", "01020"), "1020"), (fitted("1.1", "1.10"), "1.10")]:
+        index = fit.index(saved(f"stratum,area\n{name},1\n", "grid.csv"), area="area")
+        assert index.table["estimate"][0] == pytest.approx(100, rel=0.01)

@@ -3,16 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import polars as pl
 
 import pysvy as sv
 from pysvy._errors import listing
+from pysvy._types import TableLike
 from pysvy.cli.charts import rendered
 from pysvy.cli.flags import with_flags
 from pysvy.geometry.columns import degree_columns
 from pysvy.geometry.positions import degrees, local_crs
+from pysvy.io.files import reading
 from pysvy.io.table import Table
 from pysvy.io.writing import csv_text, write_files
 from pysvy.model.tokens import quoted
@@ -31,9 +33,9 @@ def run(samples: Path, grid: Path, output: Path, **flags: Any) -> int:
     files = [output / name for name in _RESULTS]
     if clash := {file.resolve() for file in files} & {samples.resolve(), grid.resolve()}:
         raise sv.InputError(f"The results would replace {clash.pop()}. Choose another --output.")
-    reading = taken("decimal", "day_first", "repair_rectangles", "encoding", "missing")
-    hauls = _read(samples, "samples", "--sheet", sheet=flags.pop("sheet"), **reading)
-    cells = _read(grid, "grid", "--grid-sheet", sheet=flags.pop("grid_sheet"), **reading)
+    reader = taken("decimal", "day_first", "repair_rectangles", "encoding", "missing")
+    hauls = _read(samples, "samples", "--sheet", sheet=flags.pop("sheet"), **reader)
+    cells = _read(grid, "grid", "--grid-sheet", sheet=flags.pop("grid_sheet"), **reader)
     named, meshing = (
         taken("lon", "lat", "x", "y"),
         taken("knots", "cutoff", "margin", "crs", "barrier"),
@@ -45,13 +47,14 @@ def run(samples: Path, grid: Path, output: Path, **flags: Any) -> int:
     summing, threads = taken("area", "regions", "bias_correct"), flags.pop("threads")
     summing["area"] = _column_or_number(summing["area"])
 
-    model = SpatialModel(_options(**flags), hauls, sv.Mesh.around(hauls.frame, **meshing))
+    mesh = sv.Mesh.around(cast(TableLike, hauls), **meshing)
+    model = SpatialModel(_options(**flags), hauls, mesh)
     check_grid(model, cells, summing["area"], summing["regions"])
     output.mkdir(parents=True, exist_ok=True)
     fit = SpatialFit._fitted(model, threads)
     checks = fit.check()
     checks._warn()
-    index = fit.index(cells.frame, **summing)
+    index = fit.index(cast(TableLike, cells), **summing)
     remedies = pl.Series("remedy", map(with_flags, checks.table["remedy"]))
     contents: list[Any] = [
         index.to_csv().encode(),
@@ -66,12 +69,12 @@ def run(samples: Path, grid: Path, output: Path, **flags: Any) -> int:
 
 def _read(path: Path, argument: str, sheet_flag: str, **options: Any) -> Table:
     try:
-        frame = sv.read_table(path, **options)
+        found = reading(path, **options)
     except sv.InputError as error:
         raise sv.InputError(
             str(error).replace("sv.read_table(path, sheet=...)", sheet_flag)
         ) from None
-    return Table.of(frame, f"{argument} ({path})")
+    return replace(Table.of(found.frame, f"{argument} ({path})"), written=found.written)
 
 
 def _with_positions(tables: Sequence[Table], named: Mapping[str, str | None]) -> list[Table]:

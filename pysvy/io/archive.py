@@ -133,7 +133,7 @@ def _encode(value: Any, archive: zipfile.ZipFile) -> Any:
     if isinstance(value, dict):
         return {"dict": [_encode(list(pair), archive) for pair in value.items()]}
     if isinstance(value, Table):
-        return {"input": [_encode(value.frame, archive), value.name]}
+        return {"input": _encode([value.frame, value.name, None, value.written_apart()], archive)}
     if isinstance(value, Saveable):
         state = {name: _encode(part, archive) for name, part in value._state().items()}
         return {"result": [type(value).__name__, state]}

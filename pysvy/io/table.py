@@ -28,8 +28,10 @@ class Table:
     written: pl.DataFrame | None = None
 
     @classmethod
-    def of(cls, source: TableLike, argument: str) -> "Table":
+    def of(cls, source: "TableLike | Table", argument: str) -> "Table":
         pandas = sys.modules.get("pandas")
+        if isinstance(source, Table):
+            return source
         if isinstance(source, pl.DataFrame):
             table = cls(source, argument)
         elif isinstance(source, str | PathLike):
@@ -124,7 +126,10 @@ class Table:
             )
 
     def labels(self, column: str) -> pl.Series:
-        """A complete column of any type. Whole numbers stored as floats become integers."""
+        """A complete column of any type. Whole numbers stored as floats become integers.
+
+        If a file has both 1.1 and 1.10, which are one number, the column comes as text.
+        """
         series = self.raw(column)
         remedy = "Fill in or remove those rows."
         if series.has_nulls() and _written_once(series):
@@ -137,11 +142,24 @@ class Table:
             values = self.numbers(column)
             if series.dtype.is_integer() or ((values % 1 == 0) & (abs(values) < 2**53)).all():
                 return series.cast(pl.Int64)
-        return series
+        return self._as_written(series) if self._merges_codes(series) else series
 
     def codes(self, column: str) -> pl.Series:
         """`labels` for `positions_in`. Numbers from a file come as text, so 1.10 is not 1.1."""
-        labels, found = self.labels(column), str(self.find(column))
+        return self._as_written(self.labels(column))
+
+    def written_apart(self) -> pl.DataFrame | None:
+        """The text of the columns whose `labels` need it, which a saved table must keep."""
+        columns = [self._as_written(c) for c in self.frame if self._merges_codes(c)]
+        return pl.DataFrame(columns) if columns else None
+
+    def _merges_codes(self, column: pl.Series) -> bool:
+        if self.written is None or not column.dtype.is_float():
+            return False
+        return self._as_written(column).n_unique() > column.n_unique()
+
+    def _as_written(self, labels: pl.Series) -> pl.Series:
+        column, found = labels.name, str(self.find(labels.name))
         if self.written is None or found not in self.written or not labels.dtype.is_numeric():
             return labels
         text = self.written[found].gather(self.original(np.arange(len(self)))).alias(column)

@@ -141,8 +141,8 @@ class FixedEffects:
     def _column(self, table: Table, name: str) -> Any:
         if name not in self._factors:
             return table.numbers(name)
-        values, levels = table.labels(name), self._factors[name]
-        places = positions_in(values, levels)
+        levels = self._factors[name]
+        places = positions_in(table.codes(name), levels)
         remedy = f"The fit knows {listing(levels, 20)}. Use one of those."
         table.reject(places < 0, name, "has a level that the fit never saw", remedy)
         return levels.gather(places).to_numpy()

@@ -44,7 +44,7 @@ def combinations(fixed: FixedEffects, samples: Table) -> list[tuple[Combination,
 
 def _positions(table: Table, levels: Mapping[str, pl.Series]) -> np.ndarray:
     def labels(name: str) -> pl.Series:
-        column = table.labels(name)
+        column = table.codes(name)
         return column.cast(levels[name].dtype) if column.dtype == pl.Boolean else column
 
     return np.column_stack([positions_in(labels(name), own) for name, own in levels.items()])

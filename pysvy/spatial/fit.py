@@ -275,7 +275,8 @@ class SpatialFit(Saveable, Summarised):
                 "A retrospective run needs a fit with time= and three or more surveys."
             )
         peels, cells = check_whole("peels", peels, 1, surveys - 2), Table.of(grid, "grid")
-        if not np.isin(self._model.times, self.index(grid, area=area).table["time"]).all():
+        sums.check_grid(self._model, cells, area, None)
+        if len(Grid(self._model, cells).steps) < len(self._model.times):
             raise InputError(f"{cells.name} lacks some of the fit's times. Give it all, or none.")
         tables, failed = run_replicates(
             Peel(self, cells, area), range(peels + 1), "Refitting", self._threads, executor

@@ -179,7 +179,7 @@ class SpatialModel:
         groups = pl.DataFrame({"_corner": np.arange(len(corners))})
         if grid is not None:
             corners, found = np.unique(self.locate(grid).corners, axis=0, return_inverse=True)
-            columns = [grid.labels(name) for name in self.grouped(grid)]
+            columns = [grid.codes(name) for name in self.grouped(grid)]
             groups = pl.DataFrame([pl.Series("_corner", found), *columns])
         times = self.times.alias(self.options.time or "_time").to_frame().with_row_index("_step")
         table = Table(groups.unique(maintain_order=True).join(times, how="cross"), "grid")

@@ -41,7 +41,7 @@ class Peel:
                 if peel
                 else self.fit
             )
-            table = fit.index(grid.frame, area=self.area).table.drop("category")
+            table = fit.index(grid, area=self.area).table.drop("category")
         return table.select(
             pl.lit(peel, pl.Int64).alias("peel"), pl.all(), passed=fit.check().passed
         )

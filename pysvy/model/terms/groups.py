@@ -47,7 +47,7 @@ class Levels:
         """With the table's other levels at the end."""
         labels = []
         for known in self.labels:
-            own = table.labels(known.name).unique().sort()
+            own = table.codes(known.name).unique().sort()
             unseen = own.filter(positions_in(own, known) < 0).cast(pl.String)
             labels.append(pl.concat([known.cast(pl.String), unseen]) if len(unseen) else known)
         both = pl.concat([self.combinations, _positions(table, labels)])
@@ -60,7 +60,7 @@ class Levels:
 
 
 def _positions(table: Table, labels: Sequence[pl.Series]) -> pl.DataFrame:
-    return pl.DataFrame({own.name: positions_in(table.labels(own.name), own) for own in labels})
+    return pl.DataFrame({own.name: positions_in(table.codes(own.name), own) for own in labels})
 
 
 class Groups(Term):
