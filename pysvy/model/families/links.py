@@ -163,5 +163,8 @@ LOG, DELTA, POISSON_LINK = Link(), Delta(), PoissonLink()
 
 
 def least_squares(matrix: Floats, target: Floats) -> Floats:
-    scale = np.linalg.norm(matrix, axis=0).clip(1e-300)
-    return np.linalg.lstsq(matrix / scale, target)[0] / scale
+    """A column of zeros gets a coefficient of zero."""
+    scale, found = np.linalg.norm(matrix, axis=0), np.zeros(matrix.shape[1])
+    used = scale > 0
+    found[used] = np.linalg.lstsq(matrix[:, used] / scale[used], target)[0] / scale[used]
+    return found
