@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+import shapely
 
 import pysvy as sv
 from pysvy.io.archive import FORMAT_VERSION
@@ -30,6 +31,22 @@ def results():
         mesh=mesh,
         time="year",
         catchability="(1 | boat)",
+    )
+    coast = sv.Mesh.around(samples, cutoff=90, barrier=shapely.box(150, -200, 230, 20))
+    terms = sv.fit_spatial(
+        [
+            "density ~ rw(1) + (1 + log_depth | boat)",
+            "~ C(year) + svc(log_depth) + s(y, period=400)",
+        ],
+        samples.with_columns(w=1 + pl.col("boat") % 2),
+        mesh=coast,
+        time="year",
+        family="delta_gengamma",
+        spatial=(False, True),
+        spatiotemporal=("off", "iid"),
+        share_range=False,
+        weights="w",
+        priors={"range_above": 50, "sd_below": 2},
     )
     stratified = sv.stratified_index(
         samples,
@@ -70,6 +87,10 @@ def results():
         "mesh": mesh,
         "spatial": spatial,
         "spatial_validation": spatial.cross_validate(2, seed=1),
+        "spatial_terms": terms,
+        "regional_index": spatial.index(trawl.grid, area=1, regions="stratum"),
+        "refinement": spatial.refine(trawl.grid, area=1, cutoff=70),
+        "retrospective": spatial.retrospective(trawl.grid, area=1, peels=1),
         "age_index": by_haul,
         "age_index_model": modelled,
         "otolith_study": sv.otolith_study(by_haul, 5, simulations=2, replicates=5, seed=1),
