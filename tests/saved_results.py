@@ -32,6 +32,7 @@ def results():
         time="year",
         catchability="(1 | boat)",
     )
+    grid = samples.select("x", "y", "log_depth", "stratum")[:40]
     coast = sv.Mesh.around(samples, cutoff=90, barrier=shapely.box(150, -200, 230, 20))
     terms = sv.fit_spatial(
         [
@@ -88,9 +89,9 @@ def results():
         "spatial": spatial,
         "spatial_validation": spatial.cross_validate(2, seed=1),
         "spatial_terms": terms,
-        "regional_index": spatial.index(trawl.grid, area=1, regions="stratum"),
-        "refinement": spatial.refine(trawl.grid, area=1, cutoff=70),
-        "retrospective": spatial.retrospective(trawl.grid, area=1, peels=1),
+        "regional_index": spatial.index(grid, area=1, regions="stratum"),
+        "refinement": spatial.refine(grid, area=1, cutoff=70),
+        "retrospective": spatial.retrospective(grid, area=1, peels=1),
         "age_index": by_haul,
         "age_index_model": modelled,
         "otolith_study": sv.otolith_study(by_haul, 5, simulations=2, replicates=5, seed=1),
