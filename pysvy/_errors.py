@@ -32,8 +32,26 @@ def muted() -> Iterator[None]:
         MUTED.reset(before)
 
 
+_NOTES: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
+@contextmanager
+def noting() -> Iterator[list[str]]:
+    """A list that gains each warning given meanwhile, even a muted one."""
+    notes: list[str] = []
+    before = _NOTES.set(notes)
+    try:
+        yield notes
+    finally:
+        _NOTES.reset(before)
+
+
 def warn(message: str) -> None:
     """Warn at the first line outside pysvy."""
+    if (notes := _NOTES.get()) is not None:
+        if message in notes:
+            return
+        notes.append(message)
     if MUTED.get():
         return
     level, frame = 1, inspect.currentframe()

@@ -1,5 +1,7 @@
 """Ordinary mistakes get the right number or a message, in every method that can meet them."""
 
+import pickle
+
 import numpy as np
 import polars as pl
 import pytest
@@ -122,7 +124,12 @@ def test_effort_is_logged(hauls):
 )
 def test_effort_given_as_an_offset_warns(hauls, name, values):
     with pytest.warns(sv.SurveyWarning, match=f"like effort itself.*effort='{name}'"):
-        sv.fit_spatial("count ~ 1", hauls.with_columns(values.alias(name)), offset=name, **PLAIN)
+        fit = sv.fit_spatial(
+            "count ~ 1", hauls.with_columns(values.alias(name)), offset=name, **PLAIN
+        )
+    # The warning goes with the index, and with the saved fit.
+    again = pickle.loads(pickle.dumps(fit))
+    assert "like effort itself" in again.index(ONE_CELL, area=1).notes[0]
 
 
 @pytest.mark.parametrize("name", ["log_hooks", "lnHooks", "offset", "hooks"])

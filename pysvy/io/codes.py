@@ -15,7 +15,7 @@ _FEWEST = 8
 
 CODE_REMEDY = (
     "That looks like a code for a missing value. Declare it with sv.read_table(path, missing=...), "
-    "then fill in or remove those rows. If it is real, add 0.001 to it."
+    "then fill in or remove those rows. If it is real, change it very slightly."
 )
 
 

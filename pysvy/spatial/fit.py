@@ -135,7 +135,7 @@ class SpatialFit(Saveable, Summarised):
         return Index(
             table,
             "Spatial index" if bias_correct else "Spatial index, uncorrected",
-            (*self.check()._failures(), *self._model.notes, *notes),
+            (*self.check()._failures(), *self._model.doubts, *self._model.notes, *notes),
             self._model.samples.simulated,
             _covariance=covariance,
             _regional=by is not None and regions is None,
@@ -404,6 +404,7 @@ class SpatialFit(Saveable, Summarised):
             *(f"Catchability: {terms}" for terms in options.catchability if terms),
             f"{len(model.samples):,} samples; fields: {model.fields.described()}{mesh}",
             f"Log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.1f}",
+            *model.doubts,
             *model.notes,
             *self.check()._lines(),
         ]

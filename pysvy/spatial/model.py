@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from pysvy._errors import InputError, listing
+from pysvy._errors import InputError, listing, noting
 from pysvy._types import Flags, Floats, Integers, Sparse
 from pysvy.geometry.mesh import Mesh
 from pysvy.geometry.positions import default_crs, extent, positions
@@ -38,12 +38,18 @@ class SpatialModel:
     """Each part's predictor is its formula, plus a spatial and a spatiotemporal field.
 
     Attributes:
+        doubts: The warnings that its samples and options raised.
         space: What its fields share, if it has any.
         rows: The samples, as the terms read them.
     """
 
     def __init__(self, options: Options, samples: Table, mesh: Mesh | None) -> None:
         self.options, self.samples = options, samples
+        with noting() as self.doubts:
+            self._build(mesh)
+
+    def _build(self, mesh: Mesh | None) -> None:
+        options, samples = self.options, self.samples
         self.family = FAMILIES[options.family]
         self.link, self.parts = self.family.link, self.family.link.parts
         formulas = [split_formula(formula) for formula in options.formulas]
