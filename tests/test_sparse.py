@@ -24,6 +24,11 @@ def assert_matches_dense(matrix, ordering):
     factor = factored(matrix, ordering)
     assert factor.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1], abs=1e-8)
     np.testing.assert_allclose(factor.solve(POOL, np.eye(size)), inverse, atol=1e-9)
+    np.testing.assert_allclose(factor.solve_many(POOL, np.eye(size)), inverse, atol=1e-9)
+    vectors = np.random.default_rng(size).normal(size=(30, size))
+    vectors *= np.random.default_rng(1).random((30, size)) < np.geomspace(1e-4, 1, 30)[:, None]
+    gram = factor.gram(POOL, sparse.csr_array(vectors))
+    np.testing.assert_allclose(gram, vectors @ inverse @ vectors.T, rtol=1e-7, atol=1e-8)
     rows, columns, values = factor.selected_inverse(POOL)
     assert len(values) == np.count_nonzero(np.tril(dense))
     np.testing.assert_allclose(values, inverse[rows, columns], atol=1e-9)
@@ -70,6 +75,14 @@ def test_one_analysis_serves_new_values_on_any_number_of_threads():
         _core.Runner(3)
     )[2]
     np.testing.assert_array_equal(one, 4 * three)
+
+
+def test_no_vectors_give_empty_results():
+    factor = factored(sparse.eye_array(3, format="csr"))
+    assert factor.gram(POOL, sparse.csr_array((0, 3))).shape == (0, 0)
+    assert factor.solve_many(POOL, np.empty((0, 3))).shape == (0, 3)
+    with pytest.raises(ValueError, match="expected 3 columns"):
+        factor.gram(POOL, sparse.csr_array((1, 4)))
 
 
 def test_bad_matrices_are_errors():

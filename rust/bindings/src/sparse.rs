@@ -2,6 +2,7 @@
 
 use crate::arrays::{self, Matrix, NewMatrix, NewVector, Triplets, Vector};
 use crate::runner::Runner;
+use faer::MatMut;
 use numpy::PyArray1;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -70,7 +71,8 @@ impl Cholesky {
 
     fn factor(&self, runner: &Runner, values: Vector) -> PyResult<Factor> {
         let (py, values) = (values.py(), arrays::vector(&values));
-        let factor = runner.run(py, |_| sparse::Factor::new(&self.symbolic, &values))?;
+        let factor = runner
+            .run(py, |control| sparse::Factor::with_control(&self.symbolic, &values, control))?;
         Ok(Factor { pattern: self.pattern.clone(), factor })
     }
 }
@@ -92,12 +94,35 @@ impl Factor {
         each_row(runner, &rows, self.factor.size(), |row| self.factor.solve(&row))
     }
 
+    /// The same as `solve`, by matrix products.
+    fn solve_many<'py>(&self, runner: &Runner, rows: Matrix<'py>) -> PyResult<NewMatrix<'py>> {
+        let (py, size) = (rows.py(), self.factor.size());
+        let rows = arrays::rows(&rows, size)?;
+        let (mut values, count) = (rows.concat(), rows.len());
+        runner.run(py, |_| {
+            self.factor.solve_many(MatMut::from_column_major_slice_mut(&mut values, size, count));
+            Ok(())
+        })?;
+        arrays::matrix(py, values, [count, size])
+    }
+
+    /// V A⁻¹ Vᵀ, for the rows V of a sparse matrix.
+    fn gram<'py>(&self, runner: &Runner, vectors: &Bound<'py, PyAny>) -> PyResult<NewMatrix<'py>> {
+        let (py, vectors) = (vectors.py(), arrays::csr(vectors)?);
+        let (size, found) = (self.factor.size(), vectors.width());
+        if found != size {
+            return Err(PyValueError::new_err(format!("expected {size} columns, got {found}")));
+        }
+        arrays::from_dense(py, &runner.run(py, |_| Ok(self.factor.gram(&vectors)))?)
+    }
+
     fn draw<'py>(&self, runner: &Runner, normals: Matrix<'py>) -> PyResult<NewMatrix<'py>> {
         each_row(runner, &normals, self.factor.size(), |row| self.factor.draw(row))
     }
 
     fn selected_inverse<'py>(&self, py: Python<'py>, runner: &Runner) -> PyResult<Triplets<'py>> {
-        let values = runner.run(py, |_| Ok(self.factor.selected_inverse()))?;
+        let values =
+            runner.run(py, |control| self.factor.selected_inverse_with_control(control))?;
         Ok(arrays::triplets(py, &self.pattern, values))
     }
 }

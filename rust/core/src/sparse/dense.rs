@@ -1,8 +1,9 @@
 //! Dense kernels on supernode panels.
 //!
 //! Large operands are halved, by size alone, until each piece is one sequential call to faer.
+//! Once `control` is cancelled the pieces are skipped, so a caller must check it before it returns.
 
-use crate::{Error, Result};
+use crate::{Control, Error, Result};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::{matmul, triangular};
@@ -17,23 +18,41 @@ fn halve(side: usize, multiplications: usize) -> Option<usize> {
 }
 
 /// out -= a b, or with `Accum::Replace` out = -a b.
-pub fn subtract_product(out: MatMut<f64>, from: Accum, a: MatRef<f64>, b: MatRef<f64>) {
+pub fn subtract_product(
+    out: MatMut<f64>,
+    from: Accum,
+    a: MatRef<f64>,
+    b: MatRef<f64>,
+    control: &Control,
+) {
+    if control.check().is_err() {
+        return;
+    }
     let (height, width) = out.shape();
     if height < width && halve(width, height * width * a.ncols()).is_some() {
-        return subtract_product(out.transpose_mut(), from, b.transpose(), a.transpose());
+        return subtract_product(out.transpose_mut(), from, b.transpose(), a.transpose(), control);
     }
     let Some(half) = halve(height, height * width * a.ncols()) else {
         return matmul(out, from, a, b, -1.0, Par::Seq);
     };
     let ((top, bottom), (a_top, a_bottom)) = (out.split_at_row_mut(half), a.split_at_row(half));
     rayon::join(
-        || subtract_product(top, from, a_top, b),
-        || subtract_product(bottom, from, a_bottom, b),
+        || subtract_product(top, from, a_top, b, control),
+        || subtract_product(bottom, from, a_bottom, b, control),
     );
 }
 
 /// The same for the lower triangle alone.
-pub fn subtract_lower(out: MatMut<f64>, from: Accum, a: MatRef<f64>, b: MatRef<f64>) {
+pub fn subtract_lower(
+    out: MatMut<f64>,
+    from: Accum,
+    a: MatRef<f64>,
+    b: MatRef<f64>,
+    control: &Control,
+) {
+    if control.check().is_err() {
+        return;
+    }
     let n = out.nrows();
     let Some(half) = halve(n, n * n * a.ncols() / 2) else {
         let (lower, full) = (TriangularLower, Rectangular);
@@ -42,21 +61,27 @@ pub fn subtract_lower(out: MatMut<f64>, from: Accum, a: MatRef<f64>, b: MatRef<f
     let (first, _, corner, last) = out.split_at_mut(half, half);
     let ((a_top, a_bottom), (b_left, b_right)) = (a.split_at_row(half), b.split_at_col(half));
     rayon::join(
-        || subtract_product(corner, from, a_bottom, b_left),
+        || subtract_product(corner, from, a_bottom, b_left, control),
         || {
             rayon::join(
-                || subtract_lower(first, from, a_top, b_left),
-                || subtract_lower(last, from, a_bottom, b_right),
+                || subtract_lower(first, from, a_top, b_left, control),
+                || subtract_lower(last, from, a_bottom, b_right, control),
             )
         },
     );
 }
 
 /// b = b L⁻ᵀ if `transposed`, else b = b L⁻¹.
-pub fn divide(b: MatMut<f64>, l: MatRef<f64>, transposed: bool) {
+pub fn divide(b: MatMut<f64>, l: MatRef<f64>, transposed: bool, control: &Control) {
+    if control.check().is_err() {
+        return;
+    }
     if let Some(half) = halve(b.nrows(), b.nrows() * l.nrows() * l.nrows() / 2) {
         let (top, bottom) = b.split_at_row_mut(half);
-        rayon::join(|| divide(top, l, transposed), || divide(bottom, l, transposed));
+        rayon::join(
+            || divide(top, l, transposed, control),
+            || divide(bottom, l, transposed, control),
+        );
     } else if transposed {
         solve::solve_lower_triangular_in_place(l, b.transpose_mut(), Par::Seq);
     } else {
@@ -65,7 +90,8 @@ pub fn divide(b: MatMut<f64>, l: MatRef<f64>, transposed: bool) {
 }
 
 /// Overwrites the lower triangle with its Cholesky factor.
-pub fn cholesky(a: MatMut<f64>) -> Result<()> {
+pub fn cholesky(a: MatMut<f64>, control: &Control) -> Result<()> {
+    control.check()?;
     let n = a.nrows();
     let Some(half) = halve(n, n * n * n / 6) else {
         let mut scratch =
@@ -76,8 +102,8 @@ pub fn cholesky(a: MatMut<f64>) -> Result<()> {
             .map_err(|_| Error::NotPositiveDefinite);
     };
     let (mut first, _, mut corner, mut last) = a.split_at_mut(half, half);
-    cholesky(first.rb_mut())?;
-    divide(corner.rb_mut(), first.rb(), true);
-    subtract_lower(last.rb_mut(), Accum::Add, corner.rb(), corner.rb().transpose());
-    cholesky(last)
+    cholesky(first.rb_mut(), control)?;
+    divide(corner.rb_mut(), first.rb(), true, control);
+    subtract_lower(last.rb_mut(), Accum::Add, corner.rb(), corner.rb().transpose(), control);
+    cholesky(last, control)
 }

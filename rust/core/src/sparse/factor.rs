@@ -5,7 +5,7 @@
 use super::symbolic::Supernode;
 use super::{Symbolic, dense, dot, scratch::Scratch};
 use crate::real::vectorised;
-use crate::{Error, Result, ensure};
+use crate::{Control, Error, Result, ensure};
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, Mat, MatMut};
 use rayon::prelude::*;
@@ -22,6 +22,15 @@ pub struct Factor {
 impl Factor {
     /// `values` are in the slot order of the pattern that was analysed.
     pub fn new(symbolic: &Arc<Symbolic>, values: &[f64]) -> Result<Self> {
+        Self::with_control(symbolic, values, &Control::default())
+    }
+
+    /// The same, but it stops soon after `control` is cancelled.
+    pub fn with_control(
+        symbolic: &Arc<Symbolic>,
+        values: &[f64],
+        control: &Control,
+    ) -> Result<Self> {
         ensure!(
             values.len() == symbolic.slots,
             "expected {} values, got {}",
@@ -29,7 +38,7 @@ impl Factor {
             values.len()
         );
         let mut panels = vec![Mat::new(); symbolic.nodes.len()];
-        factor_forest(symbolic, &symbolic.roots, values, &mut panels)?;
+        factor_forest(symbolic, &symbolic.roots, values, &mut panels, control)?;
         let factor = Self { symbolic: symbolic.clone(), panels };
         match factor.log_determinant().is_finite() {
             true => Ok(factor),
@@ -117,6 +126,7 @@ fn factor_forest(
     roots: &[usize],
     values: &[f64],
     mut panels: &mut [Mat<f64>],
+    control: &Control,
 ) -> Result<Vec<Scratch>> {
     let mut jobs = Vec::with_capacity(roots.len());
     for &root in roots {
@@ -124,7 +134,7 @@ fn factor_forest(
         (own, panels) = panels.split_at_mut(symbolic.nodes[root].descendants);
         jobs.push((root, own));
     }
-    let run = |(root, panels)| factor_tree(symbolic, root, values, panels);
+    let run = |(root, panels)| factor_tree(symbolic, root, values, panels, control);
     match symbolic.worth_sharing(roots) {
         true => jobs.into_par_iter().map(run).collect(),
         false => jobs.into_iter().map(run).collect(),
@@ -137,10 +147,11 @@ fn factor_tree(
     root: usize,
     values: &[f64],
     panels: &mut [Mat<f64>],
+    control: &Control,
 ) -> Result<Scratch> {
     let node = &symbolic.nodes[root];
     let (panel, earlier) = panels.split_last_mut().expect("a subtree holds its root");
-    let updates = factor_forest(symbolic, &node.children, values, earlier)?;
+    let updates = factor_forest(symbolic, &node.children, values, earlier, control)?;
 
     *panel = Mat::zeros(node.height(), node.width);
     for &[slot, i, j] in &node.entries {
@@ -153,11 +164,18 @@ fn factor_tree(
         extend_add(child, from, 0..in_panel(child), panel.as_mut(), 0);
     }
     let (mut diagonal, mut below) = panel.as_mut().split_at_row_mut(node.width);
-    dense::cholesky(diagonal.rb_mut())?;
-    dense::divide(below.rb_mut(), diagonal.rb(), true);
+    dense::cholesky(diagonal.rb_mut(), control)?;
+    dense::divide(below.rb_mut(), diagonal.rb(), true, control);
     // The product goes first, so that the update needs no clearing.
     let mut update = Scratch::new(node.below.len());
-    dense::subtract_lower(update.matrix(), Accum::Replace, below.rb(), below.rb().transpose());
+    dense::subtract_lower(
+        update.matrix(),
+        Accum::Replace,
+        below.rb(),
+        below.rb().transpose(),
+        control,
+    );
+    control.check()?;
     for (child, from) in children() {
         extend_add(child, from, in_panel(child)..child.below.len(), update.matrix(), node.width);
     }

@@ -2,6 +2,7 @@
 //!
 //! Analyse a [`Pattern`] once into a [`Symbolic`], then make a [`Factor`] for each set of values.
 
+mod batch;
 mod csr;
 mod dense;
 mod factor;
