@@ -309,3 +309,11 @@ def test_the_betabinomial_is_fitted_from_a_plain_start(level, phi):
     caught = generator.binomial(150, generator.beta(chance * phi, (1 - chance) * phi))
     y = np.column_stack([caught, 150 - caught])
     assert_recovers("betabinomial", y, [0.0, 0, 0], [level, np.log(0.6), np.log(phi)])
+
+
+def test_one_layer_is_a_poisson_link_lognormal_with_the_sd_of_its_gear():
+    (y, eta, _), acoustic = example("poisson_link_lognormal"), np.arange(2100) % 2
+    response = np.column_stack([y, np.zeros(2100), acoustic])
+    constant, rows = terms("layered", response, np.vstack([eta, eta]), [0.3, -0.2])
+    expected = dense.log_density("poisson_link_lognormal", y, eta, [0.3 - 0.5 * acoustic]).sum()
+    assert -(constant + rows[:, 0].sum()) == pytest.approx(expected, rel=1e-12)

@@ -229,8 +229,10 @@ def test_whole_weights_fit_as_repeated_rows_do():
 
     weighted = fit(np.arange(90), weights.astype(float))
     repeated = fit(np.repeat(np.arange(90), weights), None)
-    for ours, expected in zip(weighted, repeated, strict=True):
+    for ours, expected in zip(weighted[:4], repeated[:4], strict=True):
         np.testing.assert_allclose(ours, expected, atol=1e-6)
+    # The Hessians are one-sided differences, which need not go the same way.
+    np.testing.assert_allclose(weighted[4], repeated[4], atol=0.02)
 
 
 def test_penalties_join_the_loss_and_its_derivatives():

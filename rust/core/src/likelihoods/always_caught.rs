@@ -1,6 +1,6 @@
 //! A positive distribution by itself, for responses that are never zero.
 
-use super::positive::{Positive, positive_constant};
+use super::positive::Positive;
 use super::{Kernel, Local};
 use crate::real::Real;
 use std::marker::PhantomData;
@@ -22,7 +22,12 @@ impl<P: Positive> Kernel<1> for AlwaysCaught<P> {
         P::local(-eta + log_catch, shared)
     }
 
+    fn normaliser(log_catch: f64) -> f64 {
+        log_catch
+    }
+
     fn constant<T: Real>(parameters: &[T]) -> impl Fn(f64) -> T + Sync {
-        positive_constant::<P, T>(parameters)
+        let constant = P::constant(parameters);
+        move |_| constant
     }
 }

@@ -42,8 +42,15 @@ impl Kernel<1> for BetaBinomial {
         [[curvature.max(plain * (phi + 1.0) / (phi + yes + no))]]
     }
 
-    fn constant<T: Real>(parameters: &[T]) -> impl Fn([f64; 2]) -> T + Sync {
-        let (plain, log_phi) = (Binomial::constant::<T>(&[]), parameters[0]);
-        move |[yes, no]| plain([yes, no]) + log_rising_ratio(log_phi, yes + no)[0]
+    fn normaliser(row: [f64; 2]) -> f64 {
+        Binomial::normaliser(row)
+    }
+
+    fn kind([yes, no]: [f64; 2]) -> f64 {
+        yes + no
+    }
+
+    fn constant<T: Real>(parameters: &[T]) -> impl Fn(f64) -> T + Sync {
+        |trials| log_rising_ratio(parameters[0], trials)[0]
     }
 }

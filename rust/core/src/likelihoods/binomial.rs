@@ -24,10 +24,7 @@ impl Kernel<1> for Binomial {
         )
     }
 
-    fn constant<T: Real>(_: &[T]) -> impl Fn([f64; 2]) -> T + Sync {
-        |[yes, no]| match yes > 0.0 && no > 0.0 {
-            true => (ln_gamma(yes + 1.0) + ln_gamma(no + 1.0) - ln_gamma(yes + no + 1.0)).into(),
-            false => T::from(0.0),
-        }
+    fn normaliser([yes, no]: [f64; 2]) -> f64 {
+        ln_gamma(yes + 1.0) + ln_gamma(no + 1.0) - ln_gamma(yes + no + 1.0)
     }
 }

@@ -1,6 +1,6 @@
 //! Delta families: a chance of a catch, and a distribution for the catches above zero.
 
-use super::positive::{Positive, is_caught, positive_constant, positive_part};
+use super::positive::{Positive, is_caught, positive_constant, positive_normaliser, positive_part};
 use super::{Kernel, Local};
 use crate::real::{Real, softplus};
 use std::marker::PhantomData;
@@ -29,6 +29,14 @@ impl<P: Positive> Kernel<2> for Delta<P> {
             gradient: [wrong * sign, slope],
             curvature: [[wrong * right, zero], [zero, bend]],
         }
+    }
+
+    fn normaliser(log_catch: f64) -> f64 {
+        positive_normaliser(log_catch)
+    }
+
+    fn kind(log_catch: f64) -> f64 {
+        f64::from(is_caught(log_catch))
     }
 
     fn constant<T: Real>(parameters: &[T]) -> impl Fn(f64) -> T + Sync {

@@ -4,7 +4,7 @@
 
 use super::lognormal::Lognormal;
 use super::poisson_link::PoissonLink;
-use super::positive::Positive;
+use super::positive::{Positive, is_caught, positive_normaliser};
 use super::{Kernel, Local};
 use crate::real::{Real, softplus};
 
@@ -95,12 +95,18 @@ impl Kernel<4> for Layered {
         )
     }
 
-    fn constant<T: Real>(parameters: &[T]) -> impl Fn(LayeredRow) -> T + Sync {
+    fn normaliser([log_catch, ..]: LayeredRow) -> f64 {
+        positive_normaliser(log_catch)
+    }
+
+    /// The gear of a catch: 0 for the trawl and 1 for acoustics. No catch is 2.
+    fn kind([log_catch, _, acoustic]: LayeredRow) -> f64 {
+        if is_caught(log_catch) { f64::from(acoustic > 0.0) } else { 2.0 }
+    }
+
+    fn constant<T: Real>(parameters: &[T]) -> impl Fn(f64) -> T + Sync {
         let [trawl, echo] = [0, 1].map(|gear| Lognormal::constant(&parameters[gear..]));
-        move |[log_catch, _, acoustic]| {
-            let constant = T::select(acoustic > 0.0, echo, trawl) + log_catch;
-            T::select(log_catch.is_finite(), constant, T::from(0.0))
-        }
+        move |kind| [trawl, echo, T::from(0.0)][kind as usize]
     }
 }
 

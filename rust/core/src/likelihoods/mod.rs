@@ -7,6 +7,7 @@
 mod always_caught;
 mod betabinomial;
 mod binomial;
+mod constants;
 mod delta;
 mod gamma;
 mod gamma_function;
@@ -76,8 +77,20 @@ pub trait Kernel<const K: usize>: Send + Sync + 'static {
         Self::local(row, eta, shared).curvature
     }
 
-    /// A function for the part of a row's loss that no predictor affects.
-    fn constant<T: Real>(parameters: &[T]) -> impl Fn(Self::Row) -> T + Sync;
+    /// The part of a row's loss that neither predictors nor parameters affect.
+    fn normaliser(_: Self::Row) -> f64 {
+        0.0
+    }
+
+    /// All that [`Kernel::constant`] needs of a row. Rows of one kind share one evaluation.
+    fn kind(_: Self::Row) -> f64 {
+        0.0
+    }
+
+    /// The part of a row's loss that only the parameters affect, as a function of its kind.
+    fn constant<T: Real>(_: &[T]) -> impl Fn(f64) -> T + Sync {
+        |_| T::from(0.0)
+    }
 
     /// The size of a large change in a row's predictors. On a log or logit scale, that is one.
     fn scale(_: Self::Row) -> f64 {

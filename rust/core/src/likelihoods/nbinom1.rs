@@ -38,8 +38,16 @@ impl Kernel<1> for Nbinom1 {
         [[curvature.max(exp(eta[0]) / (1.0 + phi))]]
     }
 
+    fn normaliser(count: f64) -> f64 {
+        ln_gamma(count + 1.0)
+    }
+
+    fn kind(count: f64) -> f64 {
+        count
+    }
+
     fn constant<T: Real>(parameters: &[T]) -> impl Fn(f64) -> T + Sync {
         let per_count = ln_1p(exp(parameters[0]));
-        move |count| per_count * count + ln_gamma(count + 1.0)
+        move |count| per_count * count
     }
 }

@@ -24,12 +24,17 @@ impl Kernel<1> for Nbinom2 {
         Local::new(loss, size * up - down * count, (size + count) * up * down)
     }
 
+    fn normaliser(count: f64) -> f64 {
+        ln_gamma(count + 1.0)
+    }
+
+    fn kind(count: f64) -> f64 {
+        count
+    }
+
     fn constant<T: Real>(parameters: &[T]) -> impl Fn(f64) -> T + Sync {
         let size = exp(parameters[0]);
         let base = ln_gamma(size);
-        move |count| match count > 0.0 {
-            true => base - ln_gamma(size + count) + ln_gamma(count + 1.0),
-            false => T::from(0.0),
-        }
+        move |count| base - ln_gamma(size + count)
     }
 }

@@ -19,7 +19,7 @@ impl Kernel<1> for Poisson {
         Local::new(mean - eta * count, mean - count, mean)
     }
 
-    fn constant<T: Real>(_: &[T]) -> impl Fn(f64) -> T + Sync {
-        |count| ln_gamma(count + 1.0).into()
+    fn normaliser(count: f64) -> f64 {
+        ln_gamma(count + 1.0)
     }
 }

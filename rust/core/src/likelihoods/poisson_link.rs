@@ -1,6 +1,6 @@
 //! Delta families in which the density of groups sets both the chance and the size of a catch.
 
-use super::positive::{Positive, is_caught, positive_constant, positive_part};
+use super::positive::{Positive, is_caught, positive_constant, positive_normaliser, positive_part};
 use super::{Kernel, Local};
 use crate::real::{Real, exp, exp_m1, ln};
 use std::marker::PhantomData;
@@ -49,6 +49,14 @@ impl<P: Positive> Kernel<2> for PoissonLink<P> {
         let [n, log_p, first, _] = encounter(eta[0]);
         let (weight, share) = (exp(log_p) * P::information(shared), 1.0 - first);
         [[n * first + weight * share * share, weight * share], [weight * share, weight]]
+    }
+
+    fn normaliser(log_catch: f64) -> f64 {
+        positive_normaliser(log_catch)
+    }
+
+    fn kind(log_catch: f64) -> f64 {
+        f64::from(is_caught(log_catch))
     }
 
     fn constant<T: Real>(parameters: &[T]) -> impl Fn(f64) -> T + Sync {

@@ -38,7 +38,13 @@ pub fn positive_part<P: Positive, T: Real>(
     [kept(local.loss), kept(local.gradient[0]), kept(local.curvature[0][0])]
 }
 
+/// The log of the Jacobian from the log catch to the catch.
+pub fn positive_normaliser(log_catch: f64) -> f64 {
+    if is_caught(log_catch) { log_catch } else { 0.0 }
+}
+
+/// For rows whose kind is one with a catch, and zero without.
 pub fn positive_constant<P: Positive, T: Real>(parameters: &[T]) -> impl Fn(f64) -> T + Sync {
     let constant = P::constant(parameters);
-    move |log_catch| T::select(is_caught(log_catch), constant + log_catch, T::from(0.0))
+    move |caught| constant * caught
 }

@@ -1,7 +1,8 @@
 //! Runs a kernel over all the rows.
 
-use super::{Kernel, Likelihood, Local, Terms, Want, sum};
-use crate::real::{Dual, Real, instructions};
+use super::constants::Constants;
+use super::{Kernel, Likelihood, Local, Terms, Want};
+use crate::real::{Dual, instructions};
 use crate::{Result, ensure};
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
@@ -10,12 +11,11 @@ use std::mem::MaybeUninit;
 /// Rows in one pass of the vectorised loop, and in one thread's task.
 const BATCH: usize = 32;
 const TASK: usize = 64 * BATCH;
-/// Rows in one thread's task for the constant, which may cost far more than the terms.
-const CONSTANT_TASK: usize = 512;
 
 pub struct Rows<F: Kernel<K>, const K: usize> {
     rows: Vec<F::Row>,
     weights: Option<Vec<f64>>,
+    constants: Constants,
     arch: Arch,
 }
 
@@ -27,18 +27,8 @@ impl<F: Kernel<K>, const K: usize> Rows<F, K> {
                 "each row needs a finite weight of zero or more"
             );
         }
-        Ok(Box::new(Self { rows, weights, arch: instructions() }))
-    }
-
-    fn total_constant<T: Real>(&self, parameters: &[T]) -> T {
-        let constant = F::constant(parameters);
-        let part = |(task, rows): (usize, &[F::Row])| match &self.weights {
-            None => quick_sum(rows.len(), |i| constant(rows[i])),
-            Some(weights) => quick_sum(rows.len(), |i| {
-                weighted(constant(rows[i]), weights[task * CONSTANT_TASK + i])
-            }),
-        };
-        sum(self.rows.par_chunks(CONSTANT_TASK).enumerate().map(part).collect::<Vec<T>>())
+        let constants = Constants::new::<F, K>(&rows, weights.as_deref());
+        Ok(Box::new(Self { rows, weights, constants, arch: instructions() }))
     }
 
     fn map(&self, eta: &[f64], local: impl Fn(F::Row, [f64; K]) -> Local<f64, K> + Sync) -> Terms {
@@ -49,36 +39,27 @@ impl<F: Kernel<K>, const K: usize> Rows<F, K> {
         let tasks = blank.par_chunks_mut(TASK * stride).zip(self.rows.par_chunks(TASK));
         tasks.enumerate().for_each(|(task, (out, rows))| {
             let eta = std::array::from_fn(|k| &eta[k * n + task * TASK..][..rows.len()]);
-            let weights = self.weights.as_ref().map(|all| &all[task * TASK..][..rows.len()]);
-            self.arch.dispatch(Task { rows, weights, eta, out, local: &local });
+            self.arch.dispatch(Task { rows, eta, out, local: &local });
         });
         // SAFETY: the tasks cover all n rows, and write each row's 1 + K + K² = stride values.
         unsafe { data.set_len(n * stride) };
+        if let Some(weights) = &self.weights {
+            let rows = data.par_chunks_mut(stride).zip(weights).with_min_len(TASK);
+            rows.for_each(|(terms, &weight)| apply_weight(terms, weight));
+        }
         Terms { predictors: K, data }
     }
 }
 
 /// A weight of zero gives zero, even for a term that is not finite.
-#[inline(always)]
-fn weighted<T: Real>(term: T, weight: f64) -> T {
-    T::select(weight > 0.0, term * weight, T::from(0.0))
-}
-
-/// Keeps eight running sums, so that a loop over cheap terms compiles to vector instructions.
-#[inline(always)]
-fn quick_sum<T: Real>(count: usize, term: impl Fn(usize) -> T) -> T {
-    let (mut sums, whole) = ([T::from(0.0); 8], count - count % 8);
-    for start in (0..whole).step_by(8) {
-        for (i, sum) in sums.iter_mut().enumerate() {
-            *sum = *sum + term(start + i);
-        }
+fn apply_weight(terms: &mut [f64], weight: f64) {
+    for term in terms {
+        *term = if weight > 0.0 { *term * weight } else { 0.0 };
     }
-    sum(sums) + sum((whole..count).map(term))
 }
 
 struct Task<'a, Row, L, const K: usize> {
     rows: &'a [Row],
-    weights: Option<&'a [f64]>,
     eta: [&'a [f64]; K],
     out: &'a mut [MaybeUninit<f64>],
     local: &'a L,
@@ -110,14 +91,6 @@ impl<Row: Copy, L: Fn(Row, [f64; K]) -> Local<f64, K>, const K: usize> WithSimd
                     gradient[a][i] = local.gradient[a];
                     for b in 0..K {
                         curvature[a][b][i] = local.curvature[a][b];
-                    }
-                }
-            }
-            if let Some(weights) = self.weights {
-                let quantities = [&mut loss].into_iter().chain(&mut gradient);
-                for terms in quantities.chain(curvature.as_flattened_mut()) {
-                    for (term, &weight) in terms.iter_mut().zip(&weights[start..]) {
-                        *term = weighted(*term, weight);
                     }
                 }
             }
@@ -202,11 +175,11 @@ impl<F: Kernel<K>, const K: usize> Likelihood for Rows<F, K> {
     }
 
     fn constant(&self, parameters: &[f64]) -> f64 {
-        self.total_constant(parameters)
+        self.constants.total(F::constant(parameters))
     }
 
     fn constant_slope(&self, parameters: &[f64], along: usize) -> f64 {
-        self.total_constant(&Dual::along(parameters, along)).slope
+        self.constants.total(F::constant(&Dual::along(parameters, along))).slope
     }
 }
 
@@ -223,11 +196,9 @@ mod tests {
             [Want::Exact, Want::Information, Want::AlongPredictor(0), Want::AlongParameter(0)]
         {
             let [portable, vectorised] = [Arch::Scalar, Arch::new()].map(|arch| {
-                Rows::<PoissonLink<Gamma>, 2> { rows: rows.clone(), weights: None, arch }.terms(
-                    &eta,
-                    &[0.3],
-                    want,
-                )
+                let constants = Constants::new::<PoissonLink<Gamma>, 2>(&rows, None);
+                Rows::<PoissonLink<Gamma>, 2> { rows: rows.clone(), weights: None, constants, arch }
+                    .terms(&eta, &[0.3], want)
             });
             assert_eq!(portable.into_flat(), vectorised.into_flat());
         }

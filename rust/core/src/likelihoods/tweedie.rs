@@ -34,6 +34,10 @@ impl Kernel<1> for Tweedie {
         )
     }
 
+    fn kind(catch: f64) -> f64 {
+        catch
+    }
+
     /// Sums the series over the number of gamma catches, outwards from its largest term (Dunn and
     /// Smyth 2005). A wide peak is smooth, so every few terms give its sum to full precision.
     fn constant<T: Real>(parameters: &[T]) -> impl Fn(f64) -> T + Sync {
