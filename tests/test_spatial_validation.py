@@ -143,3 +143,17 @@ def test_year_effects_alone_have_no_retrospective_pattern(survey):
     assert fit.retrospective(survey.grid, area=1, peels=2).mohns_rho == pytest.approx(0, abs=1e-6)
     with pytest.raises(sv.InputError, match="peels=5 must be a whole number from 1 to 2"):
         fit.retrospective(survey.grid, area=1)
+
+
+def test_likelihoods_of_different_kinds_are_not_compared(survey):
+    samples = survey.samples.with_columns(w=1.5)
+
+    def fitted(**options):
+        return sv.fit_spatial("density ~ 1", samples, spatial=False, **options)
+
+    for other, message in [
+        ({"family": "gaussian"}, "catch of zero"),
+        ({"weights": "w"}, "weights"),
+    ]:
+        with pytest.raises(sv.InputError, match=message):
+            sv.compare_fits({"plain": fitted(), "other": fitted(**other)})

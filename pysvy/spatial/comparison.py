@@ -52,6 +52,11 @@ def compare_fits(
                 f"Only one of {name!r} and {first_name!r} is for counts, so their likelihoods "
                 "cannot be compared. Compare like with like."
             )
+        if model.link.positive != first._model.link.positive and not model.observed.values.all():
+            raise InputError(
+                f"Only one of {name!r} and {first_name!r} gives a catch of zero a probability, so "
+                "their likelihoods cannot be compared. Compare like with like."
+            )
         rows.append(
             (
                 str(name),
