@@ -33,7 +33,7 @@ def test_a_failed_check_exits_with_one(files, survey, capsys):
 
 
 def test_an_ambiguous_file_names_the_flag(files, saved, capsys):
-    saved('x,y,density\n1,2,"1,234"\n', "samples.csv")
+    saved('x,y,year,density\n1,2,2020,"1,234"\n90,5,2020,0\n40,80,2020,7\n', "samples.csv")
     assert cli.main(files) == 2
     assert "--decimal" in capsys.readouterr().err
 

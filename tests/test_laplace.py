@@ -35,7 +35,7 @@ FIELDS = {
 def small(survey):
     """Three surveys with a year's gap, and an offset."""
     samples = survey.samples.filter(pl.col("year") != 2012)[::4]
-    samples = samples.with_columns(pl.col("density") / 100, effort=pl.col("y") / 600)
+    samples = samples.with_columns(pl.col("density") / 100, log_effort=pl.col("y") / 600)
     return samples.with_columns(count=pl.col("density").ceil()), sv.Mesh.around(samples, knots=20)
 
 
@@ -62,7 +62,7 @@ def case(request, small):
     formula = (
         "count" if FAMILIES[family].response.measure == "counts" else "density"
     ) + " ~ log_depth"
-    options = Options((formula,), "year", family, *FIELDS[fields], "effort", ())
+    options = Options((formula,), "year", family, *FIELDS[fields], "log_effort", ())
     model = SpatialModel(options, Table(small[0], "samples"), small[1]).latent
     values = model.parameters.start + np.random.default_rng(1).normal(0, 0.2, len(model.parameters))
     return model, values, options.spatiotemporal
