@@ -30,10 +30,13 @@ def test_a_new_fit_gives_the_released_numbers(name):
     assert_as_released(name, fitted(name), {"rel": 1e-3, "abs": 1e-5})
 
 
-@pytest.mark.parametrize("record", sorted(released_api.FOLDER.iterdir()), ids=lambda f: f.stem)
-def test_released_calls_are_still_accepted(record):
-    today = released_api.public_api()
-    for name, released in json.loads(record.read_text()).items():
+@pytest.mark.parametrize("release", sorted({f.stem[:7] for f in released_api.FOLDER.iterdir()}))
+def test_released_calls_are_still_accepted(release):
+    today, record = released_api.public_api(), {}
+    # A release's later files complete its first.
+    for file in sorted(released_api.FOLDER.glob(f"{release}*")):
+        record |= json.loads(file.read_text())
+    for name, released in record.items():
         assert name in today
         now = {argument: (place, default) for argument, place, default in today[name]}
         for position, (argument, place, default) in enumerate(released):
