@@ -27,7 +27,7 @@ def test_index_charts(fit, survey):
 
 
 def test_an_index_without_time(survey):
-    index = sv.stratified_index(survey.samples, strata=survey.strata, area="area_km2")
+    index = sv.stratified_index(survey.samples.drop("year"), strata=survey.strata, area="area_km2")
     assert marks(svg(index.plot()), "point") == 1
 
 

@@ -33,7 +33,9 @@ def test_each_distribution_is_the_likelihoods_own(name):
     lower, upper = law.steps(y)
     assert stats.kstest(generator.uniform(lower, np.maximum(lower, upper)), "uniform").pvalue > 0.01
     means = family.link.mean(eta).value * (1 if blank.trials is None else blank.trials)
-    assert y.sum() == pytest.approx(means.sum(), rel=0.1)
+    # The heavy tails need many draws.
+    draws = np.mean([law.draw(generator) for _ in range(100)], axis=0)
+    assert abs(np.mean((draws - means) / abs(means).clip(min=0.5))) < 0.03
 
 
 @pytest.mark.parametrize("name", FAMILIES)
