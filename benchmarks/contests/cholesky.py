@@ -1,13 +1,25 @@
-"""The numeric factorisation, once the pattern is analysed, and the selected inverse."""
+"""The numeric factorisation, once the pattern is analysed, and the selected inverse.
 
+One thread is timed by processor time. Memory is the peak over the analysis and the factorisations,
+above what the process held with its input loaded.
+"""
+
+import os
+import re
+import statistics
 import subprocess
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from ctypes.util import find_library
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matrices import spatial_hessian
-from measuring import timed, wait_for
+from measuring import peak_gb, timed
 from scipy import sparse
 
 from contests import Contest, Run
@@ -24,21 +36,44 @@ SHAPES = {
 REPEATS = 3
 
 
+def _save(name: str, folder: Path) -> None:
+    sparse.save_npz(folder / name, spatial_hessian(*SHAPES[name]), compressed=False)
+
+
 def _matrix(name: str, folder: Path) -> sparse.csr_array:
     if not (folder / f"{name}.npz").exists():
-        sparse.save_npz(folder / name, spatial_hessian(*SHAPES[name]), compressed=False)
+        # Made here, it would leave freed memory behind, which a factor could then use unseen.
+        with ProcessPoolExecutor(1, get_context("spawn")) as apart:
+            apart.submit(_save, name, folder).result()
     return sparse.load_npz(folder / f"{name}.npz")
 
 
-def _factored(name: str, threads: int, folder: Path) -> tuple[float, _core.Factor, float]:
-    pool, matrix = _core.Runner(threads), _matrix(name, folder)
+def _timed(work: Callable[[], Any], threads: int) -> tuple[float, Any]:
+    clock, seconds = time.process_time if threads == 1 else time.perf_counter, []
+    for _ in range(REPEATS):
+        result, start = None, clock()
+        result = work()
+        seconds.append(clock() - start)
+    return statistics.median(seconds), result
+
+
+def _factored(matrix: sparse.csr_array, threads: int) -> tuple[float, _core.Factor, float]:
+    pool = _core.Runner(threads)
     analysis = _core.Cholesky(pool, matrix)
-    return *timed(partial(analysis.factor, pool, analysis.values(matrix)), REPEATS), analysis.flops
+    return *_timed(partial(analysis.factor, pool, analysis.values(matrix)), threads), analysis.flops
+
+
+def _note(flops: float, seconds: float, gb: float) -> str:
+    return f"{gb * 1024:.0f} MB, {flops / seconds / 1e9:.0f} GFLOP/s"
 
 
 def factor(name: str, threads: int, folder: Path) -> Run:
-    seconds, result, flops = _factored(name, threads, folder)
-    return Run(seconds, result.log_determinant, note=f"{flops / seconds / 1e9:.0f} GFLOP/s")
+    matrix = _matrix(name, folder)
+    Path("/proc/self/clear_refs").write_text("5")  # Resets the peak to the present size.
+    before = peak_gb()
+    seconds, result, flops = _factored(matrix, threads)
+    gb = peak_gb() - before
+    return Run(seconds, result.log_determinant, gb, _note(flops, seconds, gb))
 
 
 def cholmod(name: str, threads: int, folder: Path) -> Run:
@@ -49,24 +84,34 @@ def cholmod(name: str, threads: int, folder: Path) -> Run:
     indices = np.concatenate([[lower.shape[0], lower.nnz], lower.indptr, lower.indices])
     (folder / "matrix").write_bytes(indices.astype(np.int32).tobytes() + lower.data.tobytes())
     subprocess.run(["cc", "-O2", source, "-o", folder / "cholmod", "-lcholmod", "-lm"], check=True)
-    process = subprocess.Popen(
-        [folder / "cholmod", folder / "matrix", str(REPEATS)], stdout=subprocess.PIPE
+    # OpenBLAS chooses its own kernel, and names it. CHOLMOD asks OpenMP for four threads, whatever
+    # OMP_NUM_THREADS says.
+    settings = {"OPENBLAS_VERBOSE": "2", "OMP_THREAD_LIMIT": str(threads)}
+    forced = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+    done = subprocess.run(
+        [folder / "cholmod", folder / "matrix", str(REPEATS), str(threads)],
+        env={k: v for k, v in os.environ.items() if k not in forced} | settings,
+        capture_output=True,
+        text=True,
+        check=True,
     )
-    gb = wait_for([process])
-    seconds, log_determinant, flops = map(float, process.stdout.read().split())
-    return Run(seconds, log_determinant, gb, f"{flops / seconds / 1e9:.0f} GFLOP/s")
+    seconds, log_determinant, flops, kb = map(float, done.stdout.split())
+    notes = [_note(flops, seconds, kb / 2**20), *re.findall(r"Core: (\w+)", done.stderr)]
+    return Run(seconds, log_determinant, kb / 2**20, ", ".join(notes))
 
 
 def inverse(name: str, threads: int, folder: Path) -> Run:
     """The answer is the trace of the inverse times the matrix, which must be its size."""
-    selected = partial(_factored(name, threads, folder)[1].selected_inverse, _core.Runner(threads))
-    seconds, (rows, columns, values) = timed(selected, REPEATS)
-    entries = _matrix(name, folder)[rows.copy(), columns.copy()]
+    matrix = _matrix(name, folder)
+    selected = partial(_factored(matrix, threads)[1].selected_inverse, _core.Runner(threads))
+    seconds, (rows, columns, values) = _timed(selected, threads)
+    entries = matrix[rows.copy(), columns.copy()]
     return Run(seconds, (2 - (rows == columns)) * values @ entries)
 
 
 def own_factor(name: str, threads: int, folder: Path) -> Run:
-    return Run(_factored(name, threads, folder)[0], _matrix(name, folder).shape[0])
+    matrix = _matrix(name, folder)
+    return Run(_factored(matrix, threads)[0], matrix.shape[0])
 
 
 def dense_product(threads: int, folder: Path) -> Run:
