@@ -77,6 +77,40 @@ def test_one_analysis_serves_new_values_on_any_number_of_threads():
     np.testing.assert_array_equal(one, 4 * three)
 
 
+def test_large_panels_give_the_same_numbers_on_any_number_of_threads():
+    matrix = spatial_hessian("rw", knots=300, years=6)
+    vectors = sparse.random_array((230, matrix.shape[0]), density=0.01, rng=1, format="csr")
+    analysis = _core.Cholesky(POOL, matrix)
+
+    def results(pool):
+        factor = analysis.factor(pool, analysis.values(matrix))
+        solved = factor.solve_many(pool, vectors.toarray())
+        return factor.selected_inverse(pool)[2], solved, factor.gram(pool, vectors)
+
+    one, three = results(_core.Runner(1)), results(_core.Runner(3))
+    for ours, theirs in zip(one, three, strict=True):
+        np.testing.assert_array_equal(ours, theirs)
+    np.testing.assert_allclose(matrix @ one[1].T, vectors.toarray().T, atol=1e-9)
+    np.testing.assert_allclose(one[2], vectors @ one[1].T, atol=1e-9)
+
+
+def test_a_field_shared_by_many_years_on_a_fine_mesh_goes_last():
+    matrix = spatial_hessian("iid", knots=3000, years=20)
+    best, *others = (_core.Cholesky(POOL, matrix, ordering).flops for ordering in ORDERINGS)
+    assert best < 0.7 * min(others)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("slot", [0, 1, -1])
+def test_values_that_are_not_finite_are_errors(value, slot):
+    matrix = sparse.csr_array(np.eye(11) + 1)
+    analysis = _core.Cholesky(POOL, matrix)
+    values = analysis.values(matrix)
+    values[slot] = value
+    with pytest.raises(_core.KernelError, match="not positive definite"):
+        analysis.factor(POOL, values)
+
+
 def test_no_vectors_give_empty_results():
     factor = factored(sparse.eye_array(3, format="csr"))
     assert factor.gram(POOL, sparse.csr_array((0, 3))).shape == (0, 0)

@@ -6,7 +6,7 @@ use faer::MatMut;
 use numpy::PyArray1;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pysvy_core::sparse::{self, Ordering, Pattern, Symbolic};
+use pysvy_core::sparse::{self, Csr, Ordering, Pattern, Symbolic};
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -38,9 +38,10 @@ impl Cholesky {
             }
         };
         let matrix = arrays::csr(matrix)?;
-        runner.run(py, |_| {
-            let entries = arrays::lower_triangle(&matrix).into_iter().map(|(i, j, _)| (i, j));
+        runner.run(py, move |_| {
+            let entries = lower_triangle(&matrix).map(|(i, j, _)| (i, j));
             let pattern = Arc::new(Pattern::new(matrix.width(), entries)?);
+            drop(matrix);
             Ok(Self { symbolic: Arc::new(Symbolic::new(&pattern, ordering)?), pattern })
         })
     }
@@ -59,14 +60,13 @@ impl Cholesky {
     /// A matrix's entries, laid out for `factor`.
     fn values<'py>(&self, matrix: &Bound<'py, PyAny>) -> PyResult<NewVector<'py>> {
         let (py, matrix) = (matrix.py(), arrays::csr(matrix)?);
-        let entries = arrays::lower_triangle(&matrix);
         if [matrix.height(), matrix.width()] != [self.pattern.size(); 2]
-            || entries.iter().any(|&(i, j, _)| self.pattern.slot(i, j).is_none())
+            || lower_triangle(&matrix).any(|(i, j, _)| self.pattern.slot(i, j).is_none())
         {
             let message = "the matrix has entries outside the pattern that was analysed";
             return Err(PyValueError::new_err(message));
         }
-        Ok(PyArray1::from_vec(py, self.pattern.collect(entries)))
+        Ok(PyArray1::from_vec(py, self.pattern.collect(lower_triangle(&matrix))))
     }
 
     fn factor(&self, runner: &Runner, values: Vector) -> PyResult<Factor> {
@@ -75,6 +75,12 @@ impl Cholesky {
             .run(py, |control| sparse::Factor::with_control(&self.symbolic, &values, control))?;
         Ok(Factor { pattern: self.pattern.clone(), factor })
     }
+}
+
+/// The (row, column, value) entries on and below the diagonal, without a copy.
+fn lower_triangle(matrix: &Csr) -> impl Iterator<Item = (usize, usize, f64)> {
+    let row = |i| matrix.entries(i).take_while(move |&(j, _)| j <= i).map(move |(j, v)| (i, j, v));
+    (0..matrix.height()).flat_map(row)
 }
 
 #[pyclass(frozen, module = "pysvy._core")]

@@ -1,13 +1,17 @@
 //! Solves for many vectors at once, by matrix products.
 
-use super::{Csr, Factor, dense};
+use super::dense::{self, DEPTH, take_columns};
+use super::shape::Shape;
+use super::storage::zeros;
+use super::symbolic::Supernode;
+use super::tile::{GROUP, Lane, Right, SIDE, Tile, lanes, lanes_mut, subtract};
+use super::{Csr, Factor};
 use crate::Control;
-use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{Accum, Mat, MatMut};
+use faer::{Mat, MatMut};
 use rayon::prelude::*;
 
-/// The columns that one thread solves for together.
-const TOGETHER: usize = 48;
+/// The vectors that one thread solves for together.
+const TOGETHER: usize = GROUP * SIDE;
 
 /// A vector's entry in a supernode: the vector, the supernode's column, and the value.
 type Entry = (u32, u32, f64);
@@ -16,10 +20,10 @@ type Entry = (u32, u32, f64);
 struct Carried {
     /// In rising order.
     vectors: Vec<u32>,
-    /// What each adds to the rows below the subtree's root, as a row.
-    rest: Mat<f64>,
+    /// Each as a row, across the rows of the root's panel.
+    front: Vec<Tile>,
     /// Minus the lower triangle of their products over the subtree.
-    products: Mat<f64>,
+    products: Vec<Tile>,
 }
 
 impl Factor {
@@ -28,15 +32,25 @@ impl Factor {
         assert_eq!(columns.nrows(), self.size());
         let count = columns.ncols();
         if count > TOGETHER {
-            let (left, right) = columns.split_at_col_mut((count / 2).next_multiple_of(8));
+            let (left, right) = columns.split_at_col_mut((count / 2).next_multiple_of(TOGETHER));
             rayon::join(|| self.solve_many(left), || self.solve_many(right));
             return;
         }
-        let order = &self.symbolic.order;
-        let mut rows = Mat::from_fn(count, order.len(), |k, at| columns[(order[at], k)]);
-        self.substitute_rows(&mut rows);
-        for (at, &unknown) in order.iter().enumerate() {
-            columns.rb_mut().row_mut(unknown).copy_from(rows.col(at).transpose());
+        let (order, strips) = (&self.symbolic.order, count.div_ceil(SIDE));
+        let mut rows = vec![vec![[0.0; SIDE]; order.len()]; strips];
+        for k in 0..count {
+            let pairs = rows[k / SIDE].iter_mut().zip(order);
+            pairs.for_each(|(lane, &i)| lane[k % SIDE] = columns[(i, k)]);
+        }
+        let nodes = 0..self.symbolic.nodes.len();
+        let mut front = Vec::new();
+        nodes.clone().for_each(|s| self.substitute(s, &mut rows, &mut front, Self::forward_rows));
+        nodes.rev().for_each(|s| self.substitute(s, &mut rows, &mut front, Self::backward_rows));
+        for k in 0..count {
+            rows[k / SIDE]
+                .iter()
+                .zip(order)
+                .for_each(|(lane, &i)| columns[(i, k)] = lane[k % SIDE]);
         }
     }
 
@@ -59,9 +73,11 @@ impl Factor {
         }
         let mut gram = Mat::zeros(vectors.height(), vectors.height());
         for root in self.carry_forest(&symbolic.roots, &entries) {
+            let products = lanes(&root.products).as_flattened();
+            let shape = Shape::triangle(root.vectors.len().div_ceil(SIDE));
             for (b, &j) in root.vectors.iter().enumerate() {
                 for (a, &i) in root.vectors.iter().enumerate().skip(b) {
-                    gram[(i as usize, j as usize)] -= root.products[(a, b)];
+                    gram[(i as usize, j as usize)] -= products[shape.offset(a, b)];
                     gram[(j as usize, i as usize)] = gram[(i as usize, j as usize)];
                 }
             }
@@ -69,42 +85,65 @@ impl Factor {
         gram
     }
 
-    /// X = X L⁻ᵀ L⁻¹. With the vectors as rows, a supernode gathers whole columns.
-    fn substitute_rows(&self, rows: &mut Mat<f64>) {
-        let (nodes, control) = (&self.symbolic.nodes, &Control::default());
-        let tallest = nodes.iter().map(|node| node.below.len()).max().unwrap_or(0);
-        let mut rest = Mat::zeros(rows.nrows(), tallest);
-        for (s, node) in nodes.iter().enumerate() {
-            let own = rows.subcols_mut(node.start, node.width);
-            self.forward_rows(s, own, rest.subcols_mut(0, node.below.len()), Accum::Replace);
-            for (j, &i) in node.below.iter().enumerate() {
-                let pairs = rows.col_as_slice_mut(i as usize).iter_mut().zip(rest.col_as_slice(j));
-                pairs.for_each(|(sum, value)| *sum += value);
-            }
+    /// Gathers a supernode's unknowns from each strip of vectors, takes a step, and puts them back.
+    fn substitute(
+        &self,
+        s: usize,
+        rows: &mut [Vec<Lane>],
+        front: &mut Vec<Tile>,
+        step: fn(&Self, usize, &mut [Tile]),
+    ) {
+        let node = &self.symbolic.nodes[s];
+        let Shape { height, width } = node.panel();
+        front.clear();
+        front.resize_with(rows.len() * height, || Tile::ZERO);
+        for (strip, row) in front.chunks_mut(height).zip(&*rows) {
+            let (own, rest) = lanes_mut(strip).split_at_mut(width * SIDE);
+            own[..node.width].copy_from_slice(&row[node.columns()]);
+            rest.iter_mut().zip(&node.below).for_each(|(lane, &i)| *lane = row[i as usize]);
         }
-        for (node, panel) in nodes.iter().zip(&self.panels).rev() {
-            for (j, &i) in node.below.iter().enumerate() {
-                rest.col_as_slice_mut(j).copy_from_slice(rows.col_as_slice(i as usize));
-            }
-            let (diagonal, below) = panel.split_at_row(node.width);
-            let mut own = rows.subcols_mut(node.start, node.width);
-            let rest = rest.subcols(0, node.below.len());
-            dense::subtract_product(own.rb_mut(), Accum::Add, rest, below, control);
-            dense::divide(own, diagonal, false, control);
+        step(self, s, front);
+        for (strip, row) in front.chunks(height).zip(rows) {
+            let (own, rest) = lanes(strip).split_at(width * SIDE);
+            row[node.columns()].copy_from_slice(&own[..node.width]);
+            rest.iter().zip(&node.below).for_each(|(lane, &i)| row[i as usize] = *lane);
         }
     }
 
-    /// One supernode's step of the forward substitution.
-    fn forward_rows(&self, s: usize, mut own: MatMut<f64>, rest: MatMut<f64>, from: Accum) {
-        let control = &Control::default();
-        let (diagonal, below) = self.panels[s].split_at_row(own.ncols());
-        dense::divide(own.rb_mut(), diagonal, true, control);
-        dense::subtract_product(rest, from, own.rb(), below.transpose(), control);
+    /// One supernode's step of X = X L⁻ᵀ, on strips as long as its panel is high.
+    fn forward_rows(&self, s: usize, front: &mut [Tile]) {
+        let shape = self.symbolic.nodes[s].panel();
+        let panel = shape.strips(self.panels.get(s));
+        let mut strips: Vec<_> = front.chunks_mut(shape.height).collect();
+        dense::each_band(&mut strips, shape.tiles(), &Control::default(), |_, rest| {
+            let mut own = take_columns(rest, shape.width);
+            dense::forward(&mut own, &panel[..shape.width]);
+            for (j, l) in panel[shape.width..].iter().enumerate() {
+                let pairs = rest.iter_mut().zip(&own).map(|(rest, own)| (&mut rest[j], &**own));
+                subtract(pairs, Right::Strip(l));
+            }
+        });
+    }
+
+    /// The same for X = X L⁻¹.
+    fn backward_rows(&self, s: usize, front: &mut [Tile]) {
+        let shape = self.symbolic.nodes[s].panel();
+        let panel = shape.strips(self.panels.get(s));
+        let mut rest: Vec<_> = front.chunks_mut(shape.height).collect();
+        let mut own = take_columns(&mut rest, shape.width);
+        for (k, l) in panel[shape.width..].chunks(DEPTH).enumerate() {
+            for j in 0..shape.width {
+                let pairs =
+                    own.iter_mut().zip(&rest).map(|(own, rest)| (&mut own[j], &rest[k * DEPTH..]));
+                subtract(pairs, Right::Column(l, j));
+            }
+        }
+        dense::backward(&mut own, &panel[..shape.width]);
     }
 
     fn carry_forest(&self, roots: &[usize], entries: &[Vec<Entry>]) -> Vec<Carried> {
         let run = |&root: &usize| self.carry_tree(root, entries);
-        match self.symbolic.worth_sharing(roots) {
+        match Supernode::worth_sharing(roots.iter().map(|&root| &self.symbolic.nodes[root])) {
             true => roots.par_iter().map(run).collect(),
             false => roots.iter().map(run).collect(),
         }
@@ -118,41 +157,42 @@ impl Factor {
         vectors.extend(children.iter().flat_map(|child| &child.vectors));
         vectors.sort_unstable();
         vectors.dedup();
-        let (count, place) = (vectors.len(), |k: u32| vectors.partition_point(|&other| other < k));
-        if count == 0 {
-            return Carried { vectors, rest: Mat::new(), products: Mat::new() };
-        }
+        let place = |k: u32| vectors.partition_point(|&other| other < k);
 
-        let (mut own, mut rest) =
-            (Mat::zeros(count, node.width), Mat::zeros(count, node.below.len()));
-        let mut products = Mat::zeros(count, count);
-        entries[root].iter().for_each(|&(k, j, value)| own[(place(k), j as usize)] = value);
+        let (shape, square) = (node.panel(), Shape::triangle(vectors.len().div_ceil(SIDE)));
+        let (mut front, mut products) =
+            (zeros(square.height * shape.height), zeros(square.tiles()));
+        let (rows, sums) = (lanes_mut(&mut front), lanes_mut(&mut products).as_flattened_mut());
+        let start = |at: usize| at / SIDE * shape.height * SIDE;
+        for &(k, j, value) in &entries[root] {
+            rows[start(place(k)) + j as usize][place(k) % SIDE] = value;
+        }
         for (&child, from) in node.children.iter().zip(children) {
+            let child = &self.symbolic.nodes[child];
+            let Shape { height, width } = child.panel();
             let places: Vec<usize> = from.vectors.iter().map(|&k| place(k)).collect();
-            let add = |to: &mut [f64], from: &[f64], first: usize| {
-                places.iter().zip(from).skip(first).for_each(|(&k, value)| to[k] += value);
-            };
-            let columns = self.symbolic.nodes[child].in_parent.iter().take(from.rest.ncols());
-            for (j, &at) in columns.enumerate() {
-                let to = match (at as usize).checked_sub(node.width) {
-                    Some(at) => rest.col_as_slice_mut(at),
-                    None => own.col_as_slice_mut(at as usize),
-                };
-                add(to, from.rest.col_as_slice(j), 0);
-            }
-            for (j, &at) in places.iter().enumerate() {
-                add(products.col_as_slice_mut(at), from.products.col_as_slice(j), j);
+            for (a, &at) in places.iter().enumerate() {
+                let rest = lanes(&from.front[a / SIDE * height + width..]);
+                for (&j, lane) in child.in_parent.iter().zip(rest) {
+                    rows[start(at) + j as usize][at % SIDE] += lane[a % SIDE];
+                }
+                for (&j, lane) in
+                    places[..=a].iter().zip(lanes(square.strip(&from.products, a / SIDE)))
+                {
+                    sums[square.offset(at, j)] += lane[a % SIDE];
+                }
             }
         }
-        self.forward_rows(root, own.as_mut(), rest.as_mut(), Accum::Add);
-        let control = &Control::default();
-        dense::subtract_lower(
-            products.as_mut(),
-            Accum::Add,
-            own.as_ref(),
-            own.transpose(),
-            control,
-        );
-        Carried { vectors, rest, products }
+        if !vectors.is_empty() {
+            self.forward_rows(root, &mut front);
+            let mut strips = square.strips_mut(&mut products);
+            for first in (0..shape.width).step_by(DEPTH) {
+                let columns = first..shape.width.min(first + DEPTH);
+                let own: Vec<_> =
+                    front.chunks(shape.height).map(|row| &row[columns.clone()]).collect();
+                dense::subtract_square(&mut strips, &own, &Control::default());
+            }
+        }
+        Carried { vectors, front, products }
     }
 }

@@ -1,109 +1,118 @@
-//! Dense kernels on supernode panels.
+//! Dense algebra on strips of tiles.
 //!
-//! Large operands are halved, by size alone, until each piece is one sequential call to faer.
-//! Once `control` is cancelled the pieces are skipped, so a caller must check it before it returns.
+//! Threads share out whole strips, which changes no sum. Once `control` is cancelled the rest of
+//! the work is skipped, so a caller must check it before it uses the result.
 
-use crate::{Control, Error, Result};
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
-use faer::linalg::matmul::{matmul, triangular};
-use faer::linalg::triangular_solve as solve;
-use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{Accum, MatMut, MatRef, Par};
-use triangular::BlockStructure::{Rectangular, TriangularLower};
+use super::tile::{GROUP, Right, Tile, subtract};
+use crate::{Control, Result};
+use rayon::prelude::*;
 
-/// Where to halve `side`, if an operation of this many multiplications is large enough.
-fn halve(side: usize, multiplications: usize) -> Option<usize> {
-    (side >= 384 && multiplications > 30_000_000).then_some((side / 2).next_multiple_of(24))
-}
+/// The tiles that one pass sums over, so that a strip's share stays in the first cache.
+pub const DEPTH: usize = 24;
+/// The strips of one task, whose shares stay in the second cache.
+const BAND: usize = 8 * GROUP;
 
-/// out -= a b, or with `Accum::Replace` out = -a b.
-pub fn subtract_product(
-    out: MatMut<f64>,
-    from: Accum,
-    a: MatRef<f64>,
-    b: MatRef<f64>,
+/// Calls `work` on each band of strips, with the place of its first. `depth` is the number of
+/// products of tiles that each strip needs.
+pub fn each_band<T: Send>(
+    strips: &mut [T],
+    depth: usize,
     control: &Control,
+    work: impl Fn(usize, &mut [T]) + Sync,
 ) {
-    if control.check().is_err() {
-        return;
-    }
-    let (height, width) = out.shape();
-    if height < width && halve(width, height * width * a.ncols()).is_some() {
-        return subtract_product(out.transpose_mut(), from, b.transpose(), a.transpose(), control);
-    }
-    let Some(half) = halve(height, height * width * a.ncols()) else {
-        return matmul(out, from, a, b, -1.0, Par::Seq);
+    let shared = strips.len() > BAND && strips.len() * depth > 10_000;
+    let run = |(k, band): (usize, &mut [T])| {
+        if control.check().is_ok() {
+            work(k * BAND, band);
+        }
     };
-    let ((top, bottom), (a_top, a_bottom)) = (out.split_at_row_mut(half), a.split_at_row(half));
-    rayon::join(
-        || subtract_product(top, from, a_top, b, control),
-        || subtract_product(bottom, from, a_bottom, b, control),
-    );
+    match shared {
+        true => strips.par_chunks_mut(BAND).enumerate().with_max_len(1).for_each(run),
+        false => strips.chunks_mut(BAND).enumerate().for_each(run),
+    }
 }
 
-/// The same for the lower triangle alone.
-pub fn subtract_lower(
-    out: MatMut<f64>,
-    from: Accum,
-    a: MatRef<f64>,
-    b: MatRef<f64>,
+/// Cuts the first tiles off each strip, and returns them.
+pub fn take_columns<'a>(strips: &mut [&'a mut [Tile]], count: usize) -> Vec<&'a mut [Tile]> {
+    let cut = |strip: &mut &'a mut [Tile]| {
+        let (at, first) = (count.min(strip.len()), std::mem::take(strip));
+        let (first, rest) = first.split_at_mut(at);
+        *strip = rest;
+        first
+    };
+    strips.iter_mut().map(cut).collect()
+}
+
+pub fn read_only(strips: Vec<&mut [Tile]>) -> Vec<&[Tile]> {
+    strips.into_iter().map(|strip| &*strip).collect()
+}
+
+/// out -= A Aᵀ, on the tiles that `out` has. Its strips must not get shorter.
+pub fn subtract_square(out: &mut [&mut [Tile]], a: &[&[Tile]], control: &Control) {
+    let depth = out.last().map_or(0, |last| last.len() * a[0].len() / 2);
+    each_band(out, depth, control, |first, band| {
+        for (j, right) in a.iter().enumerate().take(band[band.len() - 1].len()) {
+            let pairs = band.iter_mut().zip(&a[first..]);
+            subtract(pairs.filter_map(|(out, a)| Some((out.get_mut(j)?, *a))), Right::Strip(right));
+        }
+    });
+}
+
+/// One column of tiles of X = X L⁻ᵀ, given the strip of L that ends on the diagonal there.
+fn forward_column(x: &mut [&mut [Tile]], l: &[Tile]) {
+    let j = l.len() - 1;
+    let pairs = x.iter_mut().map(|strip| strip.split_at_mut(j));
+    subtract(pairs.map(|(done, rest)| (&mut rest[0], &*done)), Right::Strip(&l[..j]));
+    x.iter_mut().for_each(|strip| strip[j].divide::<true>(&l[j]));
+}
+
+/// X = X L⁻ᵀ, for a triangle L.
+pub fn forward(x: &mut [&mut [Tile]], l: &[&[Tile]]) {
+    l.iter().for_each(|strip| forward_column(x, strip));
+}
+
+/// X = X L⁻¹, for a triangle L.
+pub fn backward(x: &mut [&mut [Tile]], l: &[&[Tile]]) {
+    for j in (0..l.len()).rev() {
+        let pairs = x.iter_mut().map(|strip| strip.split_at_mut(j + 1));
+        subtract(pairs.map(|(rest, done)| (&mut rest[j], &*done)), Right::Column(&l[j + 1..], j));
+        x.iter_mut().for_each(|strip| strip[j].divide::<false>(&l[j][j]));
+    }
+}
+
+/// Overwrites a small triangle with its Cholesky factor.
+fn cholesky(a: &mut [&mut [Tile]]) -> Result<()> {
+    for j in 0..a.len() {
+        let (above, below) = a.split_at_mut(j + 1);
+        let (done, diagonal) = above[j].split_at_mut(j);
+        subtract(std::iter::once((&mut diagonal[0], &*done)), Right::Strip(done));
+        diagonal[0].factor()?;
+        forward_column(below, above[j]);
+    }
+    Ok(())
+}
+
+/// Factors a panel, and subtracts the square of its lower part from the triangle `update`.
+pub fn eliminate(
+    mut panel: &mut [&mut [Tile]],
+    update: &mut [&mut [Tile]],
     control: &Control,
-) {
-    if control.check().is_err() {
-        return;
+) -> Result<()> {
+    while panel.len() > update.len() {
+        let left = panel.len() - update.len();
+        let width = left.div_ceil(left.div_ceil(DEPTH));
+        let mut block = take_columns(panel, width);
+        let mut below = block.split_off(width);
+        cholesky(&mut block)?;
+        let diagonal = read_only(block);
+        each_band(&mut below, width * width / 2, control, |_, band| {
+            band.chunks_mut(GROUP).for_each(|group| forward(group, &diagonal));
+        });
+        let below = read_only(below);
+        panel = &mut panel[width..];
+        subtract_square(panel, &below, control);
+        subtract_square(update, &below[left - width..], control);
+        control.check()?;
     }
-    let n = out.nrows();
-    let Some(half) = halve(n, n * n * a.ncols() / 2) else {
-        let (lower, full) = (TriangularLower, Rectangular);
-        return triangular::matmul(out, lower, from, a, full, b, full, -1.0, Par::Seq);
-    };
-    let (first, _, corner, last) = out.split_at_mut(half, half);
-    let ((a_top, a_bottom), (b_left, b_right)) = (a.split_at_row(half), b.split_at_col(half));
-    rayon::join(
-        || subtract_product(corner, from, a_bottom, b_left, control),
-        || {
-            rayon::join(
-                || subtract_lower(first, from, a_top, b_left, control),
-                || subtract_lower(last, from, a_bottom, b_right, control),
-            )
-        },
-    );
-}
-
-/// b = b L⁻ᵀ if `transposed`, else b = b L⁻¹.
-pub fn divide(b: MatMut<f64>, l: MatRef<f64>, transposed: bool, control: &Control) {
-    if control.check().is_err() {
-        return;
-    }
-    if let Some(half) = halve(b.nrows(), b.nrows() * l.nrows() * l.nrows() / 2) {
-        let (top, bottom) = b.split_at_row_mut(half);
-        rayon::join(
-            || divide(top, l, transposed, control),
-            || divide(bottom, l, transposed, control),
-        );
-    } else if transposed {
-        solve::solve_lower_triangular_in_place(l, b.transpose_mut(), Par::Seq);
-    } else {
-        solve::solve_upper_triangular_in_place(l.transpose(), b.transpose_mut(), Par::Seq);
-    }
-}
-
-/// Overwrites the lower triangle with its Cholesky factor.
-pub fn cholesky(a: MatMut<f64>, control: &Control) -> Result<()> {
-    control.check()?;
-    let n = a.nrows();
-    let Some(half) = halve(n, n * n * n / 6) else {
-        let mut scratch =
-            MemBuffer::new(cholesky_in_place_scratch::<f64>(n, Par::Seq, Default::default()));
-        let stack = MemStack::new(&mut scratch);
-        return cholesky_in_place(a, Default::default(), Par::Seq, stack, Default::default())
-            .map(drop)
-            .map_err(|_| Error::NotPositiveDefinite);
-    };
-    let (mut first, _, mut corner, mut last) = a.split_at_mut(half, half);
-    cholesky(first.rb_mut(), control)?;
-    divide(corner.rb_mut(), first.rb(), true, control);
-    subtract_lower(last.rb_mut(), Accum::Add, corner.rb(), corner.rb().transpose(), control);
-    cholesky(last, control)
+    Ok(())
 }

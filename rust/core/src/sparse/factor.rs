@@ -1,22 +1,24 @@
-//! The multifrontal Cholesky factorisation P A Pᵀ = L Lᵀ, and solves with it.
+//! The multifrontal Cholesky factorisation P A Pᵀ = L Lᵀ.
 //!
 //! Sibling subtrees, and so the independent blocks of a matrix, are factored in parallel.
 
+use super::shape::Shape;
+use super::storage::{Blank, Panels, zeros};
 use super::symbolic::Supernode;
-use super::{Symbolic, dense, dot, scratch::Scratch};
-use crate::real::vectorised;
-use crate::{Control, Error, Result, ensure};
-use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{Accum, Mat, MatMut};
+use super::tile::{SIDE, Tile, lanes_mut};
+use super::{Symbolic, dense, transfer};
+use crate::{Control, Result, ensure};
 use rayon::prelude::*;
-use std::ops::Range;
 use std::sync::Arc;
+
+/// Updates of this many tiles in all, 1 MB, may always wait for their parent together.
+const WAITING: usize = 2048;
 
 #[derive(Debug)]
 pub struct Factor {
     pub(super) symbolic: Arc<Symbolic>,
-    /// Each supernode's columns of L.
-    pub(super) panels: Vec<Mat<f64>>,
+    pub(super) panels: Panels,
+    log_determinant: f64,
 }
 
 impl Factor {
@@ -31,19 +33,19 @@ impl Factor {
         values: &[f64],
         control: &Control,
     ) -> Result<Self> {
-        ensure!(
-            values.len() == symbolic.slots,
-            "expected {} values, got {}",
-            symbolic.slots,
-            values.len()
-        );
-        let mut panels = vec![Mat::new(); symbolic.nodes.len()];
-        factor_forest(symbolic, &symbolic.roots, values, &mut panels, control)?;
-        let factor = Self { symbolic: symbolic.clone(), panels };
-        match factor.log_determinant().is_finite() {
-            true => Ok(factor),
-            false => Err(Error::NotPositiveDefinite),
+        let slots = symbolic.entries.len();
+        ensure!(values.len() == slots, "expected {slots} values, got {}", values.len());
+        let job = Job { symbolic, values, control };
+        let panels = Panels::new(symbolic, |blanks| {
+            job.factor_forest(&mut job.subtrees(&symbolic.roots, blanks)).map(drop)
+        })?;
+        let mut log_determinant = 0.0;
+        for (s, node) in symbolic.nodes.iter().enumerate() {
+            let (shape, panel) = (node.panel(), panels.get(s));
+            let reciprocal = |j: usize| panel[shape.start(j / SIDE + 1) - 1].0[j % SIDE][j % SIDE];
+            log_determinant -= 2.0 * (0..node.width).map(|j| reciprocal(j).ln()).sum::<f64>();
         }
+        Ok(Self { symbolic: symbolic.clone(), panels, log_determinant })
     }
 
     pub fn size(&self) -> usize {
@@ -52,162 +54,86 @@ impl Factor {
 
     /// log |A|.
     pub fn log_determinant(&self) -> f64 {
-        let diagonal = self.panels.iter().flat_map(|l| (0..l.ncols()).map(move |j| l[(j, j)]));
-        2.0 * diagonal.map(f64::ln).sum::<f64>()
+        self.log_determinant
+    }
+}
+
+/// A subtree's root, and the panels of all its supernodes.
+type Subtree<'a, 'b> = (&'a Supernode, &'a mut [Blank<'b>]);
+
+struct Job<'a> {
+    symbolic: &'a Symbolic,
+    values: &'a [f64],
+    control: &'a Control,
+}
+
+impl Job<'_> {
+    /// Shares out the panels of siblings, which lie side by side. The largest subtree comes first,
+    /// so that no update waits in memory while it is factored.
+    fn subtrees<'a, 'b>(
+        &'a self,
+        roots: &[usize],
+        mut panels: &'a mut [Blank<'b>],
+    ) -> Vec<Subtree<'a, 'b>> {
+        let mut subtrees = Vec::with_capacity(roots.len());
+        for &root in roots {
+            let (node, own) = (&self.symbolic.nodes[root], panels);
+            let (own, rest) = own.split_at_mut(node.descendants);
+            panels = rest;
+            subtrees.push((node, own));
+        }
+        subtrees.sort_by(|a, b| b.0.work.total_cmp(&a.0.work));
+        subtrees
     }
 
-    /// A⁻¹ b.
-    pub fn solve(&self, b: &[f64]) -> Vec<f64> {
-        let mut y: Vec<f64> = self.symbolic.order.iter().map(|&i| b[i]).collect();
-        vectorised(
-            #[inline(always)]
-            || self.forward(&mut y),
-        );
-        self.draw(y)
-    }
-
-    /// Pᵀ L⁻ᵀ z, which has covariance A⁻¹ when z is standard normal.
-    pub fn draw(&self, mut z: Vec<f64>) -> Vec<f64> {
-        vectorised(
-            #[inline(always)]
-            || self.backward(&mut z),
-        );
-        let mut x = vec![0.0; z.len()];
-        self.symbolic.order.iter().zip(z).for_each(|(&i, z)| x[i] = z);
-        x
-    }
-
-    #[inline(always)]
-    fn forward(&self, y: &mut [f64]) {
-        let mut front = Vec::new();
-        for (node, panel) in self.symbolic.nodes.iter().zip(&self.panels) {
-            let own = node.start..node.start + node.width;
-            front.clear();
-            front.extend_from_slice(&y[own.clone()]);
-            front.resize(node.height(), 0.0);
-            for j in 0..node.width {
-                let column = panel.col_as_slice(j);
-                let solved = front[j] / column[j];
-                front[j] = solved;
-                for (y, l) in front[j + 1..].iter_mut().zip(&column[j + 1..]) {
-                    *y -= l * solved;
-                }
-            }
-            y[own].copy_from_slice(&front[..node.width]);
-            node.below.iter().zip(&front[node.width..]).for_each(|(&i, v)| y[i as usize] += v);
+    fn factor_forest(&self, subtrees: &mut [Subtree]) -> Result<Vec<Vec<Tile>>> {
+        let run = |(node, panels): &mut Subtree| self.factor_tree(node, panels);
+        match Supernode::worth_sharing(subtrees.iter().map(|subtree| subtree.0)) {
+            true => subtrees.par_iter_mut().map(run).collect(),
+            false => subtrees.iter_mut().map(run).collect(),
         }
     }
 
-    #[inline(always)]
-    fn backward(&self, z: &mut [f64]) {
-        let mut front = Vec::new();
-        for (node, panel) in self.symbolic.nodes.iter().zip(&self.panels).rev() {
-            let own = node.start..node.start + node.width;
-            front.clear();
-            front.extend_from_slice(&z[own.clone()]);
-            front.extend(node.below.iter().map(|&i| z[i as usize]));
-            // The tall part goes first, and forwards through memory.
-            let (top, rest) = front.split_at_mut(node.width);
-            for (j, z) in top.iter_mut().enumerate() {
-                *z -= dot(&panel.col_as_slice(j)[node.width..], rest);
+    /// Returns the lower triangle that this subtree adds to the rest of the matrix.
+    fn factor_tree(&self, node: &Supernode, panels: &mut [Blank]) -> Result<Vec<Tile>> {
+        let (panel, earlier) = panels.split_last_mut().expect("a subtree holds its root");
+        let (shape, rest) = (node.panel(), node.update());
+        let mut update = None;
+        let mut children = &mut self.subtrees(&node.children, earlier)[..];
+        // Children are added in the same order however they are batched.
+        while !children.is_empty() {
+            let (count, batch) = (batch_size(children, rest), children);
+            let (batch, later) = batch.split_at_mut(count);
+            children = later;
+            let updates = self.factor_forest(batch)?;
+            let update = update.get_or_insert_with(|| zeros(rest.tiles()));
+            for ((child, _), from) in batch.iter().zip(updates) {
+                self.control.check()?;
+                transfer::add_to_parent(child, &from, node, panel.tiles(), update);
             }
-            for j in (0..node.width).rev() {
-                let column = panel.col_as_slice(j);
-                top[j] = (top[j] - dot(&column[j + 1..node.width], &top[j + 1..])) / column[j];
-            }
-            z[own].copy_from_slice(top);
         }
+        let (panel, mut update) = (panel.tiles(), update.unwrap_or_else(|| zeros(rest.tiles())));
+        let numbers = lanes_mut(panel).as_flattened_mut();
+        for &[slot, offset] in &self.symbolic.entries[node.entries.clone()] {
+            numbers[offset as usize] += self.values[slot as usize];
+        }
+        (node.width..shape.width * SIDE).for_each(|j| numbers[shape.offset(j, j)] = 1.0);
+        dense::eliminate(
+            &mut shape.strips_mut(panel),
+            &mut rest.strips_mut(&mut update),
+            self.control,
+        )?;
+        Ok(update)
     }
 }
 
-/// Factors sibling subtrees, whose panels lie side by side, and returns each one's update.
-fn factor_forest(
-    symbolic: &Symbolic,
-    roots: &[usize],
-    values: &[f64],
-    mut panels: &mut [Mat<f64>],
-    control: &Control,
-) -> Result<Vec<Scratch>> {
-    let mut jobs = Vec::with_capacity(roots.len());
-    for &root in roots {
-        let own;
-        (own, panels) = panels.split_at_mut(symbolic.nodes[root].descendants);
-        jobs.push((root, own));
-    }
-    let run = |(root, panels)| factor_tree(symbolic, root, values, panels, control);
-    match symbolic.worth_sharing(roots) {
-        true => jobs.into_par_iter().map(run).collect(),
-        false => jobs.into_iter().map(run).collect(),
-    }
-}
-
-/// Returns the lower triangle that this subtree adds to the rest of the matrix.
-fn factor_tree(
-    symbolic: &Symbolic,
-    root: usize,
-    values: &[f64],
-    panels: &mut [Mat<f64>],
-    control: &Control,
-) -> Result<Scratch> {
-    let node = &symbolic.nodes[root];
-    let (panel, earlier) = panels.split_last_mut().expect("a subtree holds its root");
-    let updates = factor_forest(symbolic, &node.children, values, earlier, control)?;
-
-    *panel = Mat::zeros(node.height(), node.width);
-    for &[slot, i, j] in &node.entries {
-        panel[(i as usize, j as usize)] = values[slot as usize];
-    }
-    let children = || node.children.iter().map(|&child| &symbolic.nodes[child]).zip(&updates);
-    let in_panel =
-        |child: &Supernode| child.in_parent.partition_point(|&i| (i as usize) < node.width);
-    for (child, from) in children() {
-        extend_add(child, from, 0..in_panel(child), panel.as_mut(), 0);
-    }
-    let (mut diagonal, mut below) = panel.as_mut().split_at_row_mut(node.width);
-    dense::cholesky(diagonal.rb_mut(), control)?;
-    dense::divide(below.rb_mut(), diagonal.rb(), true, control);
-    // The product goes first, so that the update needs no clearing.
-    let mut update = Scratch::new(node.below.len());
-    dense::subtract_lower(
-        update.matrix(),
-        Accum::Replace,
-        below.rb(),
-        below.rb().transpose(),
-        control,
-    );
-    control.check()?;
-    for (child, from) in children() {
-        extend_add(child, from, in_panel(child)..child.below.len(), update.matrix(), node.width);
-    }
-    Ok(update)
-}
-
-/// Adds columns of a child's update to a part of its parent, which starts `skipped` down the diagonal.
-fn extend_add(
-    child: &Supernode,
-    from: &Scratch,
-    columns: Range<usize>,
-    mut to: MatMut<f64>,
-    skipped: usize,
-) {
-    let place = |i: usize| child.in_parent[i] as usize - skipped;
-    vectorised(
-        #[inline(always)]
-        || {
-            let mut first = 0;
-            for j in columns {
-                let target = to.rb_mut().col_mut(place(j)).try_as_col_major_mut();
-                let (target, source) =
-                    (target.expect("columns are contiguous").as_slice_mut(), from.column(j));
-                while child.runs[first].end <= j {
-                    first += 1;
-                }
-                for run in &child.runs[first..] {
-                    let start = run.start.max(j);
-                    let pairs = target[place(start)..].iter_mut().zip(&source[start..run.end]);
-                    pairs.for_each(|(sum, value)| *sum += value);
-                }
-            }
-        },
-    );
+/// How many children to factor before adding them to their parent: enough to keep the threads busy,
+/// and then as many as take no more memory than the parent's own update.
+fn batch_size(children: &[Subtree], update: Shape) -> usize {
+    let mut tiles = 0;
+    let fitting = children.iter().take_while(|(child, _)| {
+        tiles += child.update().tiles();
+        tiles <= update.tiles().max(WAITING)
+    });
+    fitting.count().max(2 * rayon::current_num_threads()).min(children.len())
 }

@@ -1,16 +1,26 @@
 //! The selected inverse: the entries of A⁻¹ where A itself has entries.
 //!
-//! Takahashi's recurrence, from the roots of the tree down. With Y = L₂₁ L₁₁⁻¹, and Z₂₂ known from
-//! the parent, Z₂₁ = -Z₂₂ Y and Z₁₁ = (L₁₁ L₁₁ᵀ)⁻¹ - Yᵀ Z₂₁.
+//! Takahashi's recurrence, from the roots of the tree down, and from the last block of a panel's
+//! columns to the first. With M = L₁₁⁻¹, Y = L₂₁ M, and Z₂₂ known already, Z₂₁ = -Z₂₂ Y and
+//! Z₁₁ = Mᵀ M - Yᵀ Z₂₁. Fronts hold -Z, so that every product is subtracted.
 
-use super::{Factor, dense, scratch::Scratch};
+use super::dense::{self, DEPTH, each_band, read_only, take_columns};
+use super::shape::Shape;
+use super::shuffle::transpose;
+use super::storage::zeros;
+use super::symbolic::Supernode;
+use super::tile::{GROUP, Right, Tile, lanes, subtract};
+use super::{Factor, transfer};
 use crate::{Control, Result};
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::inverse::{inverse, inverse_scratch};
-use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{Accum, Par};
 use rayon::prelude::*;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+/// The most tiles across one block of columns.
+const BLOCK: usize = 6 * GROUP;
+
+/// A triangle of -Z on all the rows of a panel. It is freed once the last child has read it.
+type Front = Arc<Vec<Tile>>;
 
 impl Factor {
     /// In the slot order of the pattern that was analysed.
@@ -25,62 +35,115 @@ impl Factor {
     }
 
     fn invert(&self, control: &Control) -> Vec<f64> {
-        let out: Vec<_> = (0..self.symbolic.slots).map(|_| AtomicU64::new(0)).collect();
-        self.invert_forest(&self.symbolic.roots, &Scratch::new(0), &out, control);
+        let out: Vec<_> = self.symbolic.entries.iter().map(|_| AtomicU64::new(0)).collect();
+        self.invert_forest(&self.symbolic.roots, Front::default(), &out, control);
         out.into_iter().map(|bits| f64::from_bits(bits.into_inner())).collect()
     }
 
-    fn invert_forest(
-        &self,
-        roots: &[usize],
-        parent: &Scratch,
-        out: &[AtomicU64],
-        control: &Control,
-    ) {
-        let run = |&root: &usize| self.invert_tree(root, parent, out, control);
-        match self.symbolic.worth_sharing(roots) {
-            true => roots.par_iter().for_each(run),
-            false => roots.iter().for_each(run),
+    fn invert_forest(&self, roots: &[usize], parent: Front, out: &[AtomicU64], control: &Control) {
+        let nodes = &self.symbolic.nodes;
+        let mut jobs: Vec<_> = roots.iter().map(|&root| (root, parent.clone())).collect();
+        drop(parent);
+        // The largest subtree goes last, when the parent's front is no longer needed.
+        jobs.sort_by(|a, b| nodes[a.0].work.total_cmp(&nodes[b.0].work));
+        let run = |(root, parent): (usize, Front)| {
+            if control.check().is_ok() {
+                let front = self.invert_node(root, parent, out, control);
+                self.invert_forest(&nodes[root].children, front, out, control);
+            }
+        };
+        match Supernode::worth_sharing(roots.iter().map(|&root| &nodes[root])) {
+            true => jobs.into_par_iter().for_each(run),
+            false => jobs.into_iter().for_each(run),
         }
     }
 
-    /// `parent` is the inverse, in both triangles, on all the rows of the parent's panel.
-    fn invert_tree(&self, root: usize, parent: &Scratch, out: &[AtomicU64], control: &Control) {
-        if control.check().is_err() {
-            return;
-        }
-        let node = &self.symbolic.nodes[root];
-        let width = node.width;
-        let mut front = Scratch::new(node.height());
-        for (j, &column) in node.in_parent.iter().enumerate() {
-            let source = parent.column(column as usize);
-            let target = &mut front.column_mut(width + j)[width..];
-            for run in &node.runs {
-                let start = node.in_parent[run.start] as usize;
-                target[run.clone()].copy_from_slice(&source[start..start + run.len()]);
-            }
-        }
+    fn invert_node(&self, s: usize, parent: Front, out: &[AtomicU64], control: &Control) -> Front {
+        let node = &self.symbolic.nodes[s];
+        let (shape, square) = (node.panel(), Shape::triangle(node.panel().height));
+        let mut front = zeros(square.tiles());
+        transfer::take_from_parent(
+            node,
+            &parent,
+            &mut square.strips_mut(&mut front)[shape.width..],
+        );
+        drop(parent);
 
-        let (diagonal, below) = self.panels[root].split_at_row(width);
-        let (mut z11, mut z12, mut z21, z22) = front.matrix().split_at_mut(width, width);
-        let mut y = below.to_owned();
-        dense::divide(y.as_mut(), diagonal, false, control);
-        dense::subtract_product(z21.rb_mut(), Accum::Replace, z22.rb(), y.as_ref(), control);
-        z11.fill(0.0);
-        let mut scratch = MemBuffer::new(inverse_scratch::<f64>(width, Par::Seq));
-        inverse(z11.rb_mut(), diagonal, Par::Seq, MemStack::new(&mut scratch));
-        dense::subtract_lower(z11.rb_mut(), Accum::Add, y.transpose(), z21.rb(), control);
-        drop((y, scratch));
-
-        if !node.children.is_empty() {
-            z12.copy_from(z21.rb().transpose());
-            for j in 0..width {
-                (0..j).for_each(|i| z11[(i, j)] = z11[(j, i)]);
+        let panel = shape.strips(self.panels.get(s));
+        let block = shape.width.div_ceil(shape.width.div_ceil(BLOCK)).next_multiple_of(GROUP);
+        let mut work = zeros(shape.width.min(block) * shape.height);
+        for first in (0..shape.width).step_by(block).rev() {
+            if control.check().is_err() {
+                break;
             }
+            let end = shape.width.min(first + block);
+            let l: Vec<_> = panel[first..].iter().map(|l| &l[first..end.min(l.len())]).collect();
+            let strips = &mut square.strips_mut(&mut front)[first..];
+            take_columns(strips, first);
+            invert_block(strips, &l, &mut work, control);
         }
-        for &[slot, i, j] in &node.entries {
-            out[slot as usize].store(front.column(j as usize)[i as usize].to_bits(), Relaxed);
+        let numbers = lanes(&front).as_flattened();
+        for &[slot, offset] in &self.symbolic.entries[node.entries.clone()] {
+            out[slot as usize].store((-numbers[shape.in_triangle(offset)]).to_bits(), Relaxed);
         }
-        self.invert_forest(&node.children, &front, out, control);
+        Arc::new(front)
     }
+}
+
+/// Fills the first columns of a triangle, which are zero, from the rest and those columns of L.
+fn invert_block(front: &mut [&mut [Tile]], l: &[&[Tile]], work: &mut [Tile], control: &Control) {
+    let (height, width) = (l.len(), l[l.len() - 1].len());
+    let mut z11 = take_columns(front, width);
+    let mut z21 = z11.split_off(width);
+    let z22: Vec<&[Tile]> = front[width..].iter().map(|strip| &**strip).collect();
+
+    // M and Y are made where Z will go, and then moved to `work` as [Mᵀ Yᵀ].
+    for (i, strip) in z11.iter_mut().enumerate() {
+        strip[i] = Tile::identity();
+        dense::backward(std::slice::from_mut(strip), &l[..=i]);
+    }
+    each_band(&mut z21, width * width / 2, control, |first, band| {
+        for (group, from) in band.chunks_mut(GROUP).zip(l[width + first..].chunks(GROUP)) {
+            group.iter_mut().zip(from).for_each(|(strip, from)| strip.copy_from_slice(from));
+            dense::backward(group, &l[..width]);
+        }
+    });
+    for (i, strip) in z11.iter_mut().chain(&mut z21).enumerate() {
+        for (j, tile) in strip.iter_mut().enumerate() {
+            transpose(tile);
+            work[j * height + i] = *tile;
+        }
+        strip.fill_with(|| Tile::ZERO);
+    }
+    let rows: Vec<&[Tile]> = work.chunks(height).take(width).collect();
+
+    // Yᵀ Z₂₂, since the right side of a product can be read from either triangle.
+    each_band(&mut z21, width * z22.len(), control, |first, band| {
+        for start in (0..z22.len()).step_by(DEPTH) {
+            let end = z22.len().min(start + DEPTH);
+            for (j, strip) in (first..).zip(band.iter_mut()) {
+                let turn = (j + 1).clamp(start, end);
+                let from = |k: usize| rows.iter().map(move |row| &row[width + k..]);
+                if start < turn {
+                    subtract(strip.iter_mut().zip(from(start)), Right::Strip(&z22[j][start..turn]));
+                }
+                subtract(strip.iter_mut().zip(from(turn)), Right::Column(&z22[turn..end], j));
+            }
+        }
+        band.iter_mut().for_each(|strip| strip.iter_mut().for_each(transpose));
+    });
+
+    for (i, strip) in z11.iter_mut().enumerate() {
+        let left = rows.iter().map(|row| &row[i..]);
+        subtract(strip.iter_mut().zip(left), Right::Strip(&rows[i][i..width]));
+        strip.iter_mut().for_each(transpose);
+    }
+    for (k, part) in read_only(z21).chunks(DEPTH).enumerate() {
+        for j in 0..width {
+            let pairs = z11.iter_mut().zip(&rows).skip(j);
+            let pairs = pairs.map(|(strip, row)| (&mut strip[j], &row[width + k * DEPTH..]));
+            subtract(pairs, Right::Column(part, j));
+        }
+    }
+    z11.iter_mut().enumerate().for_each(|(i, strip)| strip[i].mirror());
 }

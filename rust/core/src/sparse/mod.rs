@@ -9,8 +9,13 @@ mod factor;
 mod inverse;
 mod ordering;
 mod pattern;
-mod scratch;
+mod shape;
+mod shuffle;
+mod solve;
+mod storage;
 mod symbolic;
+mod tile;
+mod transfer;
 mod tree;
 
 pub use csr::Csr;

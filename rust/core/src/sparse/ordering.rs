@@ -1,22 +1,78 @@
 //! Orderings that keep a Cholesky factor sparse.
 
-use super::Pattern;
+use super::{Pattern, tree::Tree};
 use crate::{Result, ensure};
+use faer::perm::PermRef;
+use faer::sparse::linalg::{amd, cholesky::SymmetricOrdering};
 use std::sync::{Mutex, PoisonError};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Ordering {
-    /// Whichever of the other two needs less arithmetic.
+    /// Whichever needs least arithmetic: one of the other two, or for a large matrix, minimum degree
+    /// with its hubs left to the end.
     Best,
     NestedDissection,
     MinimumDegree,
+}
+
+/// The tree is walked by recursion. Minimum degree can make it as deep as the matrix is wide.
+const DEEPEST: usize = 500;
+/// Hubs are sought from this many unknowns, and this cost for each entry, at which the search is
+/// cheap beside one factorisation. Seeded draws depend on the order, so smaller models keep theirs.
+const LARGE: (usize, f64) = (20_000, 20_000.0);
+/// The degrees above which an unknown may count as a hub, as multiples of the median.
+const HUBS: [f64; 3] = [1.5, 2.0, 3.0];
+
+impl Ordering {
+    pub(super) fn tree(self, pattern: &Pattern) -> Result<Tree> {
+        match self {
+            Self::NestedDissection => {
+                let (order, position) = nested_dissection(pattern)?;
+                let permutation = PermRef::new_checked(&order, &position, pattern.size());
+                Tree::new(pattern, SymmetricOrdering::Custom(permutation), Default::default())
+            }
+            Self::MinimumDegree => Tree::new(pattern, SymmetricOrdering::Amd, Default::default()),
+            Self::Best => {
+                let (dissected, greedy) = rayon::join(
+                    || Self::NestedDissection.tree(pattern),
+                    || Self::MinimumDegree.tree(pattern),
+                );
+                let best = cheaper(dissected?, greedy?);
+                match pattern.size() >= LARGE.0 && best.cost() > LARGE.1 * pattern.slots() as f64 {
+                    true => try_hubs_last(pattern, best),
+                    false => Ok(best),
+                }
+            }
+        }
+    }
+}
+
+fn cheaper(best: Tree, greedy: Tree) -> Tree {
+    if greedy.cost() < best.cost() && greedy.postorder().1 <= DEEPEST { greedy } else { best }
+}
+
+/// On a fine mesh, the field that all years share has only about three times their degree. Neither
+/// method then sees that it separates the years, and both fill in the links between them.
+fn try_hubs_last(pattern: &Pattern, mut best: Tree) -> Result<Tree> {
+    let mut degrees = vec![0_u32; pattern.size()];
+    for (i, j) in pattern.entries().filter(|(i, j)| i != j) {
+        degrees[i] += 1;
+        degrees[j] += 1;
+    }
+    let median = f64::from(*degrees.select_nth_unstable(pattern.size() / 2).1);
+    for multiple in HUBS {
+        let dense = multiple * median / (pattern.size() as f64).sqrt();
+        let hubs = amd::Control { dense, ..Default::default() };
+        best = cheaper(best, Tree::new(pattern, SymmetricOrdering::Amd, hubs)?);
+    }
+    Ok(best)
 }
 
 /// METIS draws from the C library's global generator, so calls must not overlap.
 static METIS: Mutex<()> = Mutex::new(());
 
 /// The unknown at each position, and the position of each unknown.
-pub(super) fn nested_dissection(pattern: &Pattern) -> Result<(Vec<usize>, Vec<usize>)> {
+fn nested_dissection(pattern: &Pattern) -> Result<(Vec<usize>, Vec<usize>)> {
     use metis_sys::idx_t;
     let n = pattern.size();
     let (starts, neighbours) = pattern.graph();

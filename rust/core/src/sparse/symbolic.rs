@@ -1,16 +1,16 @@
 //! The analysis of a pattern: its ordering and its tree of supernodes.
 
-use super::tree::{Tree, cost};
-use super::{Ordering, Pattern, ordering::nested_dissection};
+use super::shape::Shape;
+use super::storage::too_large;
+use super::tile::{AREA, SIDE};
+use super::tree::Tree;
+use super::{Ordering, Pattern};
 use crate::Result;
-use faer::perm::PermRef;
-use faer::sparse::linalg::cholesky as llt;
 use std::ops::Range;
 
-/// The tree is walked by recursion. Minimum degree can make it as deep as the matrix is wide.
-const DEEPEST: usize = 500;
-
 /// Adjacent columns of the factor that share their rows, and so form one dense panel.
+///
+/// The panel's diagonal block and the rows below it are each padded to whole tiles.
 #[derive(Debug)]
 pub(super) struct Supernode {
     /// The first column, in the new order.
@@ -20,11 +20,9 @@ pub(super) struct Supernode {
     pub below: Vec<u32>,
     /// Where each of `below` sits among the rows of the parent's panel.
     pub in_parent: Vec<u32>,
-    /// The stretches of `below` that are unbroken in the parent too.
-    pub runs: Vec<Range<usize>>,
     pub children: Vec<usize>,
-    /// The matrix's entries in this panel: slot, row of the panel, column of the panel.
-    pub entries: Vec<[u32; 3]>,
+    /// Its stretch of the analysis's entries.
+    pub entries: Range<usize>,
     /// The number of supernodes in the subtree, which ends with this one.
     pub descendants: usize,
     /// Floating-point operations to factor the subtree.
@@ -32,15 +30,31 @@ pub(super) struct Supernode {
 }
 
 impl Supernode {
-    pub fn height(&self) -> usize {
-        self.width + self.below.len()
+    pub fn columns(&self) -> Range<usize> {
+        self.start..self.start + self.width
+    }
+
+    pub fn panel(&self) -> Shape {
+        let width = self.width.div_ceil(SIDE);
+        Shape { height: width + self.below.len().div_ceil(SIDE), width }
+    }
+
+    /// The triangle on the rows below the diagonal block.
+    pub fn update(&self) -> Shape {
+        Shape::triangle(self.below.len().div_ceil(SIDE))
+    }
+
+    /// Whether these subtrees hold enough work to be worth sharing between threads.
+    pub fn worth_sharing<'a>(roots: impl ExactSizeIterator<Item = &'a Self>) -> bool {
+        roots.len() > 1 && roots.map(|root| root.work).sum::<f64>() > 5e5
     }
 
     fn locate(&self, row: usize) -> u32 {
         if row < self.start + self.width {
             return (row - self.start) as u32;
         }
-        (self.width + self.below.partition_point(|&i| (i as usize) < row)) as u32
+        (self.width.next_multiple_of(SIDE) + self.below.partition_point(|&i| (i as usize) < row))
+            as u32
     }
 }
 
@@ -52,31 +66,16 @@ pub struct Symbolic {
     pub(super) nodes: Vec<Supernode>,
     /// One for each independent block of the matrix.
     pub(super) roots: Vec<usize>,
-    pub(super) slots: usize,
-    depth: usize,
+    /// The matrix's entries, supernode by supernode: the slot, and the offset in the panel.
+    pub(super) entries: Vec<[u32; 2]>,
 }
 
 impl Symbolic {
     pub fn new(pattern: &Pattern, ordering: Ordering) -> Result<Self> {
         if pattern.size() == 0 {
-            return Ok(Self { order: vec![], nodes: vec![], roots: vec![], slots: 0, depth: 0 });
+            return Ok(Self { order: vec![], nodes: vec![], roots: vec![], entries: vec![] });
         }
-        let dissect = || {
-            let (order, position) = nested_dissection(pattern)?;
-            let permutation = PermRef::new_checked(&order, &position, pattern.size());
-            Self::ordered(pattern, llt::SymmetricOrdering::Custom(permutation))
-        };
-        let greedy = || Self::ordered(pattern, llt::SymmetricOrdering::Amd);
-        match ordering {
-            Ordering::NestedDissection => dissect(),
-            Ordering::MinimumDegree => greedy(),
-            Ordering::Best => {
-                let (dissected, greedy) = rayon::join(dissect, greedy);
-                let (dissected, greedy) = (dissected?, greedy?);
-                let better = greedy.cost() < dissected.cost() && greedy.depth <= DEEPEST;
-                Ok(if better { greedy } else { dissected })
-            }
-        }
+        Self::from_tree(pattern, ordering.tree(pattern)?)
     }
 
     pub fn size(&self) -> usize {
@@ -93,9 +92,8 @@ impl Symbolic {
         self.roots.iter().map(|&root| self.nodes[root].work).sum()
     }
 
-    fn ordered(pattern: &Pattern, ordering: llt::SymmetricOrdering<'_, usize>) -> Result<Self> {
-        let tree = Tree::new(pattern, ordering)?;
-        let (postorder, depth) = tree.postorder();
+    fn from_tree(pattern: &Pattern, mut tree: Tree) -> Result<Self> {
+        let postorder = tree.postorder().0;
         let order: Vec<usize> = postorder.iter().flat_map(|&s| tree.unknowns[s].clone()).collect();
         let mut position = vec![0; order.len()];
         order.iter().enumerate().for_each(|(at, &unknown)| position[unknown] = at);
@@ -104,7 +102,8 @@ impl Symbolic {
         let mut owner = Vec::with_capacity(order.len());
         let mut nodes: Vec<Supernode> = Vec::with_capacity(postorder.len());
         for s in postorder {
-            let mut below: Vec<u32> = tree.below[s].iter().map(|&i| position[i] as u32).collect();
+            let mut below = std::mem::take(&mut tree.below[s]);
+            below.iter_mut().for_each(|i| *i = position[*i as usize] as u32);
             below.sort_unstable();
             let (width, rest) = (tree.unknowns[s].len() as f64, below.len() as f64);
             let mut node = Supernode {
@@ -112,46 +111,47 @@ impl Symbolic {
                 width: tree.unknowns[s].len(),
                 below,
                 in_parent: Vec::new(),
-                runs: Vec::new(),
                 children: tree.children[s].iter().map(|&child| renumbered[child]).collect(),
-                entries: Vec::new(),
+                entries: 0..0,
                 descendants: 1,
                 work: width * (width * width / 3.0 + width * rest + rest * rest),
             };
             for &child in &tree.children[s] {
                 let child = &mut nodes[renumbered[child]];
                 child.in_parent = child.below.iter().map(|&i| node.locate(i as usize)).collect();
-                for run in child.in_parent.chunk_by(|a, b| a + 1 == *b) {
-                    let start = child.runs.last().map_or(0, |last| last.end);
-                    child.runs.push(start..start + run.len());
-                }
                 node.descendants += child.descendants;
                 node.work += child.work;
+            }
+            if u32::try_from(node.panel().tiles() * AREA).is_err() {
+                return Err(too_large());
             }
             renumbered[s] = nodes.len();
             owner.resize(owner.len() + node.width, nodes.len());
             nodes.push(node);
         }
-        for (slot, (i, j)) in pattern.entries().enumerate() {
-            let (row, column) = (position[i].max(position[j]), position[i].min(position[j]));
+        let placed = || {
+            let sorted = |i: usize, j: usize| (i.max(j), i.min(j));
+            let position = &position;
+            pattern.entries().map(move |(i, j)| sorted(position[i], position[j]))
+        };
+        placed().for_each(|(_, column)| nodes[owner[column]].entries.end += 1);
+        let mut start = 0;
+        for node in &mut nodes {
+            start += std::mem::replace(&mut node.entries, start..start).len();
+        }
+        let mut entries = vec![[0; 2]; pattern.slots()];
+        for (slot, (row, column)) in placed().enumerate() {
             let node = &mut nodes[owner[column]];
-            node.entries.push([slot as u32, node.locate(row), (column - node.start) as u32]);
+            let offset = node.panel().offset(node.locate(row) as usize, column - node.start);
+            entries[node.entries.end] = [slot as u32, offset as u32];
+            node.entries.end += 1;
         }
         let roots = tree.roots.iter().map(|&root| renumbered[root]).collect();
-        Ok(Self { order, nodes, roots, slots: pattern.slots(), depth })
+        Ok(Self { order, nodes, roots, entries })
     }
 
-    /// The entries of the factor that are stored.
+    /// The entries of the factor that are stored, padding aside.
     pub fn stored(&self) -> usize {
-        self.nodes.iter().map(|node| node.width * (2 * node.height() - node.width + 1) / 2).sum()
-    }
-
-    fn cost(&self) -> f64 {
-        self.nodes.iter().map(|node| cost(node.width, node.below.len())).sum()
-    }
-
-    /// Whether these subtrees hold enough work to be worth sharing between threads.
-    pub(super) fn worth_sharing(&self, subtrees: &[usize]) -> bool {
-        subtrees.len() > 1 && subtrees.iter().map(|&s| self.nodes[s].work).sum::<f64>() > 5e5
+        self.nodes.iter().map(|node| node.width * (node.width + 2 * node.below.len() + 1) / 2).sum()
     }
 }

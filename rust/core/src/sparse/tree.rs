@@ -1,13 +1,14 @@
 //! The elimination tree of an ordering, with thin supernodes merged into their parents.
 
 use super::Pattern;
-use crate::{Error, Result};
+use super::storage::too_large;
+use crate::Result;
 use faer::Side;
-use faer::sparse::linalg::{SupernodalThreshold, SymbolicSupernodalParams, cholesky as llt};
+use faer::sparse::linalg::{SupernodalThreshold, SymbolicSupernodalParams, amd, cholesky as llt};
 
 /// Roughly the nanoseconds that a supernode adds to one Laplace evaluation: arithmetic, passing
 /// its update to its parent, reading its panel in solves, and a fixed overhead.
-pub(super) fn cost(width: usize, below: usize) -> f64 {
+fn cost(width: usize, below: usize) -> f64 {
     let (w, b) = (width as f64, below as f64);
     0.13 * w * (w * w / 3.0 + w * b + b * b) + 4.0 * b * b + 12.0 * w * (w / 2.0 + b) + 8000.0
 }
@@ -15,18 +16,22 @@ pub(super) fn cost(width: usize, below: usize) -> f64 {
 /// For each supernode, in the matrix's own numbering. A merged one is left empty and unlinked.
 pub(super) struct Tree {
     pub unknowns: Vec<Vec<usize>>,
-    pub below: Vec<Vec<usize>>,
+    pub below: Vec<Vec<u32>>,
     pub children: Vec<Vec<usize>>,
     pub roots: Vec<usize>,
 }
 
 impl Tree {
-    pub fn new(pattern: &Pattern, ordering: llt::SymmetricOrdering<'_, usize>) -> Result<Self> {
+    pub fn new(
+        pattern: &Pattern,
+        ordering: llt::SymmetricOrdering<'_, usize>,
+        amd_params: amd::Control,
+    ) -> Result<Self> {
         let params = llt::CholeskySymbolicParams {
             // FORCE_SUPERNODAL is zero, which a diagonal matrix does not exceed.
             supernodal_flop_ratio_threshold: SupernodalThreshold(-1.0),
             supernodal_params: SymbolicSupernodalParams { relax: None },
-            ..Default::default()
+            amd_params,
         };
         let analysis = llt::factorize_symbolic_cholesky(
             pattern.as_faer().as_ref(),
@@ -34,7 +39,7 @@ impl Tree {
             ordering,
             params,
         )
-        .map_err(|_| Error::Input("the model is too large for this computer's memory".into()))?;
+        .map_err(|_| too_large())?;
         let (llt::SymbolicCholeskyRaw::Supernodal(found), Some(permutation)) =
             (analysis.raw(), analysis.perm())
         else {
@@ -46,28 +51,31 @@ impl Tree {
         let rows = |s: usize| found.supernode(s).pattern().iter();
         let mut tree = Self {
             unknowns: (0..count).map(|s| order[columns(s)].to_vec()).collect(),
-            below: (0..count).map(|s| rows(s).map(|&i| order[i]).collect()).collect(),
+            below: vec![Vec::new(); count],
             children: vec![Vec::new(); count],
             roots: Vec::new(),
         };
         for s in 0..count {
-            tree.absorb_children(s);
+            tree.absorb_children(s, |s| rows(s).len());
             match rows(s).min() {
                 Some(&first) => tree.children[owner[first]].push(s),
                 None => tree.roots.push(s),
             }
         }
+        for s in (0..count).filter(|&s| !tree.unknowns[s].is_empty()) {
+            tree.below[s] = rows(s).map(|&i| order[i] as u32).collect();
+        }
         Ok(tree)
     }
 
     /// Merges each child whose extra zeros cost less than keeping it apart.
-    fn absorb_children(&mut self, parent: usize) {
+    fn absorb_children(&mut self, parent: usize, height: impl Fn(usize) -> usize) {
         let mut children = std::mem::take(&mut self.children[parent]);
-        children.sort_by_key(|&child| std::cmp::Reverse(self.below[child].len()));
-        let below = self.below[parent].len();
+        children.sort_by_key(|&child| std::cmp::Reverse(height(child)));
+        let below = height(parent);
         for child in children {
             let (own, other) = (self.unknowns[parent].len(), self.unknowns[child].len());
-            if cost(own + other, below) < cost(own, below) + cost(other, self.below[child].len()) {
+            if cost(own + other, below) < cost(own, below) + cost(other, height(child)) {
                 let unknowns = std::mem::take(&mut self.unknowns[child]);
                 self.unknowns[parent].splice(..0, unknowns);
                 let orphans = std::mem::take(&mut self.children[child]);
@@ -76,6 +84,10 @@ impl Tree {
                 self.children[parent].push(child);
             }
         }
+    }
+
+    pub fn cost(&self) -> f64 {
+        self.postorder().0.iter().map(|&s| cost(self.unknowns[s].len(), self.below[s].len())).sum()
     }
 
     /// Children before parents, and the depth of the tree.
