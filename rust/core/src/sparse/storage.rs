@@ -6,9 +6,9 @@ use crate::{Error, Result};
 use std::mem::MaybeUninit;
 use std::ops::Range;
 
-/// Panels share allocations of about this many tiles, 8 MB. One for each panel would be rounded up
+/// Panels share allocations of about this many tiles, 2 MB. One for each panel would be rounded up
 /// to the allocator's sizes, and one for all could seldom reuse the memory that others had freed.
-const CHUNK: usize = 1 << 14;
+const CHUNK: usize = 1 << 12;
 
 pub fn too_large() -> Error {
     Error::Input("the model is too large for this computer's memory".into())
