@@ -1,18 +1,17 @@
 //! Minimisation within bounds: BFGS from a rough Hessian, finished by Newton's method.
 
+mod curvature;
+mod hessian;
+
 use crate::sparse::dot;
 use crate::{Control, Error, Result, ensure};
-use faer::{Col, ColRef, Mat, Side};
-use rayon::prelude::*;
+use curvature::{definite, roots, select, update};
+use faer::{Col, Mat};
 
 const ITERATIONS: usize = 400;
 /// Squared distances to the optimum, in standard errors, at which BFGS hands over and Newton stops.
 const NEAR: f64 = 1e-6;
 const CONVERGED: f64 = 1e-12;
-/// The step of the Hessian's finite differences, in rough standard errors.
-const DIFFERENCE: f64 = 1e-3;
-/// The most points evaluated at once, as each may hold a large factor.
-const SIDE_BY_SIDE: usize = 4;
 
 /// Minus a log-likelihood.
 pub trait Objective: Sync {
@@ -208,80 +207,4 @@ impl<O: Objective> Search<'_, O> {
         }
         Ok(false)
     }
-
-    /// Differences along directions in which the rough Hessian is the identity, so that strongly
-    /// correlated coefficients lose no accuracy.
-    fn differenced_hessian(&self, free: &[usize]) -> Result<Mat<f64>> {
-        let Self { objective, control, at, .. } = self;
-        let (root, whitener) = roots(&select(&self.rough_hessian()?, free))?;
-        let column = |&k: &usize| -> Result<Col<f64>> {
-            control.tick()?;
-            let mut step = vec![0.0; at.parameters.len()];
-            free.iter().enumerate().for_each(|(i, &j)| step[j] = whitener[(i, k)]);
-            let length = DIFFERENCE.min(1e-2 / objective.stride(&step));
-            let moved: Vec<f64> =
-                at.parameters.iter().zip(step).map(|(v, s)| v + length * s).collect();
-            let gradient =
-                objective.gradient(&objective.evaluate(&moved, Some(&at.point), control)?)?;
-            let change =
-                Col::from_fn(free.len(), |i| (gradient[free[i]] - at.gradient[free[i]]) / length);
-            Ok(whitener.transpose() * change)
-        };
-        let mut columns = Vec::new();
-        let at_once = rayon::current_num_threads() / if objective.heavy() { 2 } else { 1 };
-        for batch in (0..free.len()).collect::<Vec<_>>().chunks(at_once.clamp(1, SIDE_BY_SIDE)) {
-            columns.extend(batch.par_iter().map(column).collect::<Result<Vec<_>>>()?);
-        }
-        let whitened =
-            Mat::from_fn(free.len(), free.len(), |i, j| 0.5 * (columns[j][i] + columns[i][j]));
-        let inner = &root * whitened * root.transpose();
-        let mut hessian = Mat::zeros(at.parameters.len(), at.parameters.len());
-        for (a, &i) in free.iter().enumerate() {
-            free.iter().enumerate().for_each(|(b, &j)| hessian[(i, j)] = inner[(a, b)]);
-        }
-        Ok(hessian)
-    }
-}
-
-fn select(matrix: &Mat<f64>, kept: &[usize]) -> Mat<f64> {
-    Mat::from_fn(kept.len(), kept.len(), |i, j| matrix[(kept[i], kept[j])])
-}
-
-/// R and R⁻ᵀ, where R Rᵀ is the matrix with its eigenvalues, after scaling to a unit diagonal,
-/// made safely positive.
-fn roots(matrix: &Mat<f64>) -> Result<(Mat<f64>, Mat<f64>)> {
-    let n = matrix.nrows();
-    if n == 0 {
-        return Ok((Mat::new(), Mat::new()));
-    }
-    let scale: Vec<f64> = (0..n).map(|j| matrix[(j, j)].abs().max(1e-100).sqrt()).collect();
-    let scaled = Mat::from_fn(n, n, |i, j| matrix[(i, j)] / (scale[i] * scale[j]));
-    let eigen = scaled.self_adjoint_eigen(Side::Lower).map_err(|_| Error::NotFinite)?;
-    let size = |j: usize| eigen.S()[j].abs().max(1e-14).sqrt();
-    Ok((
-        Mat::from_fn(n, n, |i, j| eigen.U()[(i, j)] * (scale[i] * size(j))),
-        Mat::from_fn(n, n, |i, j| eigen.U()[(i, j)] / (scale[i] * size(j))),
-    ))
-}
-
-fn definite(matrix: &Mat<f64>) -> Result<Mat<f64>> {
-    let (root, _) = roots(matrix)?;
-    Ok(&root * root.transpose())
-}
-
-/// The BFGS update, damped as Powell proposed so that it stays positive definite.
-fn update(curvature: &mut Mat<f64>, moved: ColRef<f64>, mut turned: Col<f64>) {
-    let expected = &*curvature * moved;
-    let predicted = moved.transpose() * &expected;
-    let mut observed = moved.transpose() * &turned;
-    if predicted <= 0.0 {
-        return;
-    }
-    if observed < 0.2 * predicted {
-        let trust = 0.8 * predicted / (predicted - observed);
-        turned = turned * trust + &expected * (1.0 - trust);
-        observed = 0.2 * predicted;
-    }
-    *curvature +=
-        &turned * turned.transpose() / observed - &expected * expected.transpose() / predicted;
 }

@@ -1,0 +1,47 @@
+//! Dense matrices that stand for the curvature of a loss.
+
+use crate::{Error, Result};
+use faer::{Col, ColRef, Mat, Side};
+
+pub fn select(matrix: &Mat<f64>, kept: &[usize]) -> Mat<f64> {
+    Mat::from_fn(kept.len(), kept.len(), |i, j| matrix[(kept[i], kept[j])])
+}
+
+/// R and R⁻ᵀ, where R Rᵀ is the matrix with its eigenvalues, after scaling to a unit diagonal,
+/// made safely positive.
+pub fn roots(matrix: &Mat<f64>) -> Result<(Mat<f64>, Mat<f64>)> {
+    let n = matrix.nrows();
+    if n == 0 {
+        return Ok((Mat::new(), Mat::new()));
+    }
+    let scale: Vec<f64> = (0..n).map(|j| matrix[(j, j)].abs().max(1e-100).sqrt()).collect();
+    let scaled = Mat::from_fn(n, n, |i, j| matrix[(i, j)] / (scale[i] * scale[j]));
+    let eigen = scaled.self_adjoint_eigen(Side::Lower).map_err(|_| Error::NotFinite)?;
+    let size = |j: usize| eigen.S()[j].abs().max(1e-14).sqrt();
+    Ok((
+        Mat::from_fn(n, n, |i, j| eigen.U()[(i, j)] * (scale[i] * size(j))),
+        Mat::from_fn(n, n, |i, j| eigen.U()[(i, j)] / (scale[i] * size(j))),
+    ))
+}
+
+pub fn definite(matrix: &Mat<f64>) -> Result<Mat<f64>> {
+    let (root, _) = roots(matrix)?;
+    Ok(&root * root.transpose())
+}
+
+/// The BFGS update, damped as Powell proposed so that it stays positive definite.
+pub fn update(curvature: &mut Mat<f64>, moved: ColRef<f64>, mut turned: Col<f64>) {
+    let expected = &*curvature * moved;
+    let predicted = moved.transpose() * &expected;
+    let mut observed = moved.transpose() * &turned;
+    if predicted <= 0.0 {
+        return;
+    }
+    if observed < 0.2 * predicted {
+        let trust = 0.8 * predicted / (predicted - observed);
+        turned = turned * trust + &expected * (1.0 - trust);
+        observed = 0.2 * predicted;
+    }
+    *curvature +=
+        &turned * turned.transpose() / observed - &expected * expected.transpose() / predicted;
+}
