@@ -14,7 +14,10 @@ class KernelError(RuntimeError): ...
 
 class Runner:
     def __init__(
-        self, threads: int | None = None, progress: Callable[[int], object] | None = None
+        self,
+        threads: int | None = None,
+        progress: Callable[[int], object] | None = None,
+        stage: Callable[[str], object] | None = None,
     ) -> None: ...
 
 def bundled(name: str) -> str: ...

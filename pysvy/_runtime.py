@@ -14,9 +14,10 @@ from pysvy._errors import check_whole
 _QUIET_SECONDS = 2
 
 
-def runner(threads: int | None = None, progress: Any = None) -> Runner:
+def runner(threads: int | None = None, progress: Any = None, stage: Any = None) -> Runner:
     """A pool of `threads` threads, or one for each core."""
-    return Runner(None if threads is None else check_whole("threads", threads, 1, 1024), progress)
+    count = None if threads is None else check_whole("threads", threads, 1, 1024)
+    return Runner(count, progress, stage)
 
 
 def progress_bar(label: str, unit: str, total: int | None = None) -> Any:
@@ -38,7 +39,9 @@ def running(
 ) -> Iterator[Runner]:
     """A runner whose kernels report to a progress bar."""
     with progress_bar(label, unit, total) as bar:
-        yield runner(threads, bar.update)
+        yield runner(
+            threads, bar.update, lambda name: bar.set_description(f"{label}: {name}", False)
+        )
 
 
 def chosen_seed(seed: int | None) -> int:

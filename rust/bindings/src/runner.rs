@@ -24,21 +24,27 @@ pub fn raise(error: Error) -> PyErr {
 pub struct Runner {
     pool: rayon::ThreadPool,
     progress: Option<Py<PyAny>>,
+    stage: Option<Py<PyAny>>,
 }
 
 #[pymethods]
 impl Runner {
-    /// No `threads` means one for each core. `progress` is called with the units of work done.
+    /// No `threads` means one for each core. `progress` is called with the units of work done,
+    /// and `stage` with the name of each stage that begins.
     #[new]
-    #[pyo3(signature = (threads=None, progress=None))]
-    pub fn new(threads: Option<usize>, progress: Option<Py<PyAny>>) -> PyResult<Self> {
+    #[pyo3(signature = (threads=None, progress=None, stage=None))]
+    pub fn new(
+        threads: Option<usize>,
+        progress: Option<Py<PyAny>>,
+        stage: Option<Py<PyAny>>,
+    ) -> PyResult<Self> {
         let builder = rayon::ThreadPoolBuilder::new()
             .num_threads(threads.unwrap_or(0))
             .stack_size(STACK_BYTES);
         let pool = builder
             .build()
             .map_err(|e| KernelError::new_err(format!("could not start threads: {e}")))?;
-        Ok(Self { pool, progress })
+        Ok(Self { pool, progress, stage })
     }
 }
 
@@ -52,10 +58,16 @@ impl Runner {
         let control = &Control::default();
         let (sender, receiver) = mpsc::channel();
         let receiver = Mutex::new(receiver);
-        let mut reported = 0;
+        let (mut reported, mut announced) = (0, "");
         let mut poll = || -> PyResult<()> {
             py.check_signals()?;
-            let done = control.done();
+            let (done, current) = (control.done(), control.stage());
+            if let Some(stage) = &self.stage
+                && current != announced
+            {
+                stage.call1(py, (current,))?;
+            }
+            announced = current;
             if let Some(progress) = &self.progress {
                 progress.call1(py, (done - reported,))?;
             }

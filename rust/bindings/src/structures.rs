@@ -33,7 +33,7 @@ impl Structure {
     #[staticmethod]
     fn fixed(sparse_precision: &Bound<'_, PyAny>) -> PyResult<Self> {
         let matrix = arrays::csr(sparse_precision)?;
-        Runner::new(Some(1), None)?.run(sparse_precision.py(), |_| {
+        Runner::new(Some(1), None, None)?.run(sparse_precision.py(), |_| {
             ensure!(matrix.height() == matrix.width(), "a precision matrix must be square");
             Fixed::new(matrix.width(), &arrays::lower_triangle(&matrix)).map(Self::of)
         })

@@ -2,11 +2,13 @@
 
 use crate::{Error, Result};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
 
 #[derive(Debug, Default)]
 pub struct Control {
     cancelled: AtomicBool,
     done: AtomicUsize,
+    stage: Mutex<&'static str>,
 }
 
 impl Control {
@@ -26,6 +28,16 @@ impl Control {
     pub fn tick(&self) -> Result<()> {
         self.done.fetch_add(1, Relaxed);
         self.check()
+    }
+
+    /// Names the part of the work that has begun.
+    pub fn enter(&self, stage: &'static str) {
+        *self.stage.lock().unwrap_or_else(PoisonError::into_inner) = stage;
+    }
+
+    /// Empty for work that has no stages.
+    pub fn stage(&self) -> &'static str {
+        *self.stage.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn done(&self) -> usize {
