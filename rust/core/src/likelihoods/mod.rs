@@ -132,6 +132,11 @@ impl Terms {
         &self.data[row * Self::stride(k) + 1 + k..][..k * k]
     }
 
+    pub fn curvature_mut(&mut self, row: usize) -> &mut [f64] {
+        let k = self.predictors;
+        &mut self.data[row * Self::stride(k) + 1 + k..][..k * k]
+    }
+
     pub fn total_loss(&self) -> f64 {
         self.data.iter().step_by(Self::stride(self.predictors)).sum()
     }

@@ -32,6 +32,10 @@ impl Structure for Correlated {
         distinct(self.log_sds.iter().chain(&self.atanh_partials).copied())
     }
 
+    fn log_sds(&self) -> Vec<usize> {
+        self.log_sds.clone()
+    }
+
     fn entries(&self) -> Vec<(usize, usize)> {
         (0..self.size()).flat_map(|i| (0..=i).map(move |j| (i, j))).collect()
     }

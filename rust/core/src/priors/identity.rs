@@ -25,6 +25,10 @@ impl Structure for Identity {
         Vec::new()
     }
 
+    fn solve(&self, _: &[Dual], _: &mut [f64]) -> Result<()> {
+        Ok(())
+    }
+
     fn entries(&self) -> Vec<(usize, usize)> {
         (0..self.size).map(|i| (i, i)).collect()
     }

@@ -45,6 +45,26 @@ impl Structure for Kronecker {
         distinct([self.outer.parameters(), self.inner.parameters()].concat())
     }
 
+    fn log_sds(&self) -> Vec<usize> {
+        [self.outer.log_sds(), self.inner.log_sds()].concat()
+    }
+
+    /// Each vector is a matrix, whose columns the inner structure solves, and its rows the outer.
+    fn solve(&self, parameters: &[Dual], vectors: &mut [f64]) -> Result<()> {
+        let transposed = |vectors: &[f64], height: usize, width: usize| -> Vec<f64> {
+            let matrices = vectors.chunks_exact((height * width).max(1));
+            let rows = |matrix: &[f64]| -> Vec<f64> {
+                (0..height).flat_map(|i| matrix[i..].iter().step_by(height).copied()).collect()
+            };
+            matrices.flat_map(rows).collect()
+        };
+        self.inner.solve(parameters, vectors)?;
+        let mut rows = transposed(vectors, self.inner.size(), self.outer.size());
+        self.outer.solve(parameters, &mut rows)?;
+        vectors.copy_from_slice(&transposed(&rows, self.outer.size(), self.inner.size()));
+        Ok(())
+    }
+
     fn entries(&self) -> Vec<(usize, usize)> {
         self.map(|row, column, _, _| (row, column))
     }

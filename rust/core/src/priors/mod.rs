@@ -25,6 +25,9 @@ pub use walk::Walk;
 
 use crate::Result;
 use crate::real::Dual;
+use crate::sparse::{Factor, Ordering, Pattern, Symbolic};
+use faer::MatMut;
+use std::sync::Arc;
 
 /// A precision matrix's values, in the order of its entries, and its log-determinant.
 pub struct Precision {
@@ -44,6 +47,24 @@ pub trait Structure: Send + Sync {
 
     /// The matrix, with its derivative in the direction that the parameters' slopes give.
     fn precision(&self, parameters: &[Dual]) -> Result<Precision>;
+
+    /// Those of its parameters that are log SDs.
+    fn log_sds(&self) -> Vec<usize> {
+        Vec::new()
+    }
+
+    /// Replaces each of some vectors, which lie end to end, by the matrix's inverse times it.
+    fn solve(&self, parameters: &[Dual], vectors: &mut [f64]) -> Result<()> {
+        let (size, entries) = (self.size(), self.entries());
+        let pattern = Pattern::new(size, entries.iter().copied())?;
+        let values = entries.into_iter().zip(self.precision(parameters)?.values);
+        let values = pattern.collect(values.map(|((i, j), q)| (i, j, q.value)));
+        let symbolic = Arc::new(Symbolic::new(&pattern, Ordering::MinimumDegree)?);
+        let count = vectors.len() / size.max(1);
+        Factor::new(&symbolic, &values)?
+            .solve_many(MatMut::from_column_major_slice_mut(vectors, size, count));
+        Ok(())
+    }
 }
 
 fn distinct(positions: impl IntoIterator<Item = usize>) -> Vec<usize> {

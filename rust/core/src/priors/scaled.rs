@@ -19,6 +19,16 @@ impl Structure for Scaled {
         distinct(self.inner.parameters().into_iter().chain([self.log_sd]))
     }
 
+    fn log_sds(&self) -> Vec<usize> {
+        [self.inner.log_sds(), vec![self.log_sd]].concat()
+    }
+
+    fn solve(&self, parameters: &[Dual], vectors: &mut [f64]) -> Result<()> {
+        let variance = exp(parameters[self.log_sd].value * 2.0);
+        vectors.iter_mut().for_each(|value| *value *= variance);
+        self.inner.solve(parameters, vectors)
+    }
+
     fn entries(&self) -> Vec<(usize, usize)> {
         self.inner.entries()
     }

@@ -37,6 +37,30 @@ impl Csr {
         Ok(Self { width, starts, columns, values })
     }
 
+    /// With no rows yet.
+    pub fn empty(width: usize) -> Self {
+        Self { width, starts: vec![0], columns: Vec::new(), values: Vec::new() }
+    }
+
+    /// Adds a row, whose columns must rise. Zeros are left out.
+    pub fn push(&mut self, entries: impl IntoIterator<Item = (usize, f64)>) {
+        for (j, value) in entries.into_iter().filter(|&(_, value)| value != 0.0) {
+            self.columns.push(j as u32);
+            self.values.push(value);
+        }
+        self.starts.push(self.columns.len());
+    }
+
+    pub fn transposed(&self) -> Self {
+        let mut columns = vec![Vec::new(); self.width];
+        for i in 0..self.height() {
+            self.entries(i).for_each(|(j, value)| columns[j].push((i, value)));
+        }
+        let mut transposed = Self::empty(self.height());
+        columns.into_iter().for_each(|column| transposed.push(column));
+        transposed
+    }
+
     pub fn height(&self) -> usize {
         self.starts.len() - 1
     }
