@@ -2,13 +2,22 @@
 
 import json
 
+import numpy as np
 import pytest
 import released_api
 from released_fits import FOLDER, NAMES, fitted, tables
 
 import pysvy as sv
+from pysvy._runtime import runner
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysvy.SurveyWarning")
+
+# The data barely fix some parameter of these fits. The first release's steps for the Hessian were
+# too long for that, so its standard errors are no reference.
+RIDGES = [
+    *("poisson_link_gamma", "poisson_link_lognormal_ar1", "poisson_offset", "no_time"),
+    *("random_years", "a_year_without_zeros", "a_year_without_zeros_delta", "no_zeros"),
+]
 
 
 def assert_as_released(name, result, tolerance):
@@ -24,10 +33,36 @@ def test_a_released_file_gives_its_numbers(name):
     assert_as_released(name, sv.load(FOLDER / f"{name}.pysvy"), {"rel": 1e-6, "abs": 1e-9})
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in RIDGES])
 def test_a_new_fit_gives_the_released_numbers(name):
     # Standard errors come from a differenced Hessian, so they carry fewer digits.
     assert_as_released(name, fitted(name), {"rel": 1e-3, "abs": 1e-5})
+
+
+@pytest.mark.parametrize("name", RIDGES)
+def test_a_fit_on_a_ridge_has_the_released_estimates_and_true_errors(name):
+    fit, released = fitted(name), sv.load(FOLDER / f"{name}.pysvy")
+    assert fit.log_likelihood == pytest.approx(released.log_likelihood, abs=1e-6)
+    new, old = tables(name, fit), tables(name, released)
+    for key in ("index", "uncorrected", "centre", "predictions"):
+        assert new[key]["estimate"] == pytest.approx(old[key]["estimate"], rel=1e-3), key
+    maximum = fit._maximum
+    found = np.sqrt(np.diag(maximum.covariance))[maximum.free]
+    assert found == pytest.approx(centrally_differenced_errors(fit), rel=1e-3)
+
+
+def centrally_differenced_errors(fit):
+    maximum, pool = fit._maximum, runner(1)
+    model, free = fit._model.latent.compile(pool), maximum.free
+    root = np.linalg.cholesky(maximum.covariance[np.ix_(free, free)])
+    columns = []
+    for direction in root.T:
+        length, step = 1e-3 / max(1, abs(direction).max()), np.zeros(len(maximum.values))
+        step[free] = length * direction
+        up, down = (model.posterior(pool, maximum.values + s, fit._mode) for s in (step, -step))
+        columns.append(root.T @ (up.gradient(pool) - down.gradient(pool))[free] / (2 * length))
+    whitened = (np.array(columns) + np.array(columns).T) / 2
+    return np.sqrt(np.diag(root @ np.linalg.solve(whitened, root.T)))
 
 
 @pytest.mark.parametrize("release", sorted({f.stem[:7] for f in released_api.FOLDER.iterdir()}))

@@ -1,21 +1,35 @@
 //! Minimisation within bounds: BFGS from a rough Hessian, finished by Newton's method.
+//!
+//! An objective whose rough Hessian is near the real one gets a fresh one after each long step.
 
 mod curvature;
 mod hessian;
 
 use crate::sparse::dot;
 use crate::{Control, Error, Result, ensure};
-use curvature::{definite, roots, select, update};
+pub(crate) use curvature::select;
+use curvature::{definite, roots, triangular_roots, update, update_once};
 use faer::{Col, Mat};
 
 const ITERATIONS: usize = 400;
+/// If steps are still long after this many, the rough Hessian is misleading, and BFGS takes over.
+const INFORMED_ITERATIONS: usize = 25;
 /// Squared distances to the optimum, in standard errors, at which BFGS hands over and Newton stops.
 const NEAR: f64 = 1e-6;
 const CONVERGED: f64 = 1e-12;
+/// The same for a heavy objective, where each further digit costs seconds.
+const NEAR_ENOUGH: f64 = 1e-4;
+const CONVERGED_ENOUGH: f64 = 1e-6;
+/// Beyond this, a point may be evaluated roughly.
+const FAR: f64 = 0.1;
+/// After a stride longer than this, what BFGS has learnt no longer holds.
+const LONG_STRIDE: f64 = 0.15;
 
 /// Minus a log-likelihood.
 pub trait Objective: Sync {
     type Point: Send + Sync;
+    /// Whether the rough Hessian is good enough for Newton's steps.
+    const INFORMED: bool = false;
 
     /// `nearby` may serve as a warm start.
     fn evaluate(
@@ -24,15 +38,30 @@ pub trait Objective: Sync {
         nearby: Option<&Self::Point>,
         control: &Control,
     ) -> Result<Self::Point>;
+    /// The same, to fewer digits, at this squared distance from the optimum in standard errors.
+    fn evaluate_roughly(
+        &self,
+        parameters: &[f64],
+        nearby: Option<&Self::Point>,
+        _distance: f64,
+        control: &Control,
+    ) -> Result<Self::Point> {
+        self.evaluate(parameters, nearby, control)
+    }
     fn loss(&self, point: &Self::Point) -> f64;
     fn gradient(&self, point: &Self::Point) -> Result<Vec<f64>>;
     /// Any cheap approximation. It sets the scales, so the parameters' units do not matter.
     fn rough_hessian(&self, point: &Self::Point) -> Result<Mat<f64>>;
     /// The length of a step, where 1 is the longest that should be tried.
     fn stride(&self, step: &[f64]) -> f64;
-    /// Whether one point keeps two threads busy. Fewer are then held in memory at once.
+    /// Whether one point keeps all the threads busy. They are then evaluated one at a time.
     fn heavy(&self) -> bool {
         false
+    }
+    /// Those of the free parameters among which the Hessian is known without differencing each,
+    /// and that part of it.
+    fn known_hessian(&self, _: &Self::Point, _free: &[usize]) -> Result<(Vec<usize>, Mat<f64>)> {
+        Ok((Vec::new(), Mat::new()))
     }
 }
 
@@ -50,6 +79,8 @@ struct Search<'a, O: Objective> {
     bounds: &'a [[f64; 2]],
     control: &'a Control,
     at: Optimum<O::Point>,
+    /// Whether the point was evaluated roughly.
+    rough: bool,
 }
 
 /// Equal bounds hold a parameter fixed. The search returns its best point even if that is not a
@@ -66,25 +97,29 @@ pub fn minimise<O: Objective>(
             && start.iter().zip(bounds).all(|(v, b)| b[0] <= *v && *v <= b[1]),
         "the starting values must lie within the bounds"
     );
-    let point = objective.evaluate(start, None, control)?;
+    control.enter("searching");
+    let point = objective.evaluate_roughly(start, None, f64::INFINITY, control)?;
     let gradient = objective.gradient(&point)?;
     let at =
         Optimum { parameters: start.to_vec(), point, gradient, hessian: Mat::new(), iterations: 0 };
-    let mut search = Search { objective, bounds, control, at };
+    let mut search = Search { objective, bounds, control, at, rough: true };
 
+    let (near, converged) =
+        if objective.heavy() { (NEAR_ENOUGH, CONVERGED_ENOUGH) } else { (NEAR, CONVERGED) };
     let mut curvature = search.rough_hessian()?;
-    while search.bfgs(&mut curvature, NEAR)? == Stop::Stuck {
+    while search.bfgs(&mut curvature, near)? == Stop::Stuck {
         // The estimate may have gone bad: begin again, for as long as that gains something.
         let before = objective.loss(&search.at.point);
         curvature = search.rough_hessian()?;
-        search.bfgs(&mut curvature, NEAR)?;
+        search.bfgs(&mut curvature, near)?;
         if objective.loss(&search.at.point) > before - NEAR {
             break;
         }
     }
     for round in 0..3 * usize::from(hessian) {
         let (before, free) = (objective.loss(&search.at.point), search.free());
-        search.at.hessian = match search.differenced_hessian(&free) {
+        control.enter("standard errors");
+        search.at.hessian = match search.differenced_hessian(&free, &curvature) {
             Err(error @ (Error::Interrupted | Error::Input(_))) => return Err(error),
             // The objective breaks off right beside this point, so it has no curvature there.
             Err(_) => {
@@ -102,9 +137,10 @@ pub fn minimise<O: Objective>(
             });
         }
         curvature = definite(&curvature)?;
-        search.bfgs(&mut curvature, CONVERGED)?;
+        control.enter("last steps");
+        search.bfgs(&mut curvature, converged)?;
         // The Hessian still stands if the last steps were a small part of a standard error.
-        if objective.loss(&search.at.point) > before - 1e-4
+        if objective.loss(&search.at.point) > before - 3e-4
             && search.free().iter().all(|j| free.contains(j))
         {
             break;
@@ -121,6 +157,11 @@ enum Stop {
 }
 
 impl<O: Objective> Search<'_, O> {
+    /// An informed objective has many parameters, and needs the whitener to be triangular.
+    fn roots(matrix: &Mat<f64>) -> Result<(Mat<f64>, Mat<f64>)> {
+        if O::INFORMED { triangular_roots(matrix) } else { roots(matrix) }
+    }
+
     fn rough_hessian(&self) -> Result<Mat<f64>> {
         definite(&self.objective.rough_hessian(&self.at.point)?)
     }
@@ -139,7 +180,7 @@ impl<O: Objective> Search<'_, O> {
     fn direction(&self, curvature: &Mat<f64>) -> Result<Vec<f64>> {
         let mut free = self.free();
         loop {
-            let (_, whitener) = roots(&select(curvature, &free))?;
+            let (_, whitener) = Self::roots(&select(curvature, &free))?;
             let gradient = Col::from_fn(free.len(), |i| self.at.gradient[free[i]]);
             let solved = &whitener * (whitener.transpose() * gradient);
             let mut step = vec![0.0; self.bounds.len()];
@@ -152,7 +193,20 @@ impl<O: Objective> Search<'_, O> {
         }
     }
 
+    /// It never ends on a rough point.
     fn bfgs(&mut self, curvature: &mut Mat<f64>, tolerance: f64) -> Result<Stop> {
+        loop {
+            let stop = self.descend(curvature, tolerance)?;
+            if !std::mem::take(&mut self.rough) {
+                return Ok(stop);
+            }
+            let Self { objective, control, at, .. } = self;
+            at.point = objective.evaluate(&at.parameters, Some(&at.point), control)?;
+            at.gradient = objective.gradient(&at.point)?;
+        }
+    }
+
+    fn descend(&mut self, curvature: &mut Mat<f64>, tolerance: f64) -> Result<Stop> {
         let mut idle = 0;
         while self.at.iterations < ITERATIONS {
             let step = self.direction(curvature)?;
@@ -166,7 +220,12 @@ impl<O: Objective> Search<'_, O> {
             }
             let moved = Col::from_fn(from.len(), |j| self.at.parameters[j] - from[j]);
             let turned = Col::from_fn(from.len(), |j| self.at.gradient[j] - gradient[j]);
-            update(curvature, moved.as_ref(), turned);
+            let stride = self.objective.stride(&moved.iter().copied().collect::<Vec<_>>());
+            if O::INFORMED && stride > LONG_STRIDE && self.at.iterations < INFORMED_ITERATIONS {
+                *curvature = self.rough_hessian()?;
+            } else if !(O::INFORMED && update_once(curvature, moved.as_ref(), turned.as_ref())) {
+                update(curvature, moved.as_ref(), turned);
+            }
             idle = if self.objective.loss(&self.at.point) > before - 1e-9 { idle + 1 } else { 0 };
             if idle == 4 {
                 return Ok(Stop::Stuck);
@@ -177,7 +236,7 @@ impl<O: Objective> Search<'_, O> {
 
     /// Backtracks along `step` until the loss falls enough. Returns whether it moved.
     fn advance(&mut self, step: &[f64]) -> Result<bool> {
-        let Self { objective, bounds, control, at } = self;
+        let Self { objective, bounds, control, at, rough } = self;
         let (loss, slope) = (objective.loss(&at.point), dot(step, &at.gradient));
         let noise = 1e-7 + 1e-12 * loss.abs();
         let mut length = objective.stride(step).max(1.0).recip();
@@ -186,7 +245,12 @@ impl<O: Objective> Search<'_, O> {
             let trial: Vec<f64> = (0..step.len())
                 .map(|j| (at.parameters[j] + length * step[j]).clamp(bounds[j][0], bounds[j][1]))
                 .collect();
-            let tried = objective.evaluate(&trial, Some(&at.point), control).and_then(|point| {
+            let distance = -slope * length;
+            let point = match distance > FAR {
+                true => objective.evaluate_roughly(&trial, Some(&at.point), distance, control),
+                false => objective.evaluate(&trial, Some(&at.point), control),
+            };
+            let tried = point.and_then(|point| {
                 let rise = objective.loss(&point) - loss;
                 let accepted = rise <= 1e-4 * length * slope + noise;
                 Ok((rise, accepted.then(|| objective.gradient(&point)).transpose()?, point))
@@ -195,6 +259,7 @@ impl<O: Objective> Search<'_, O> {
                 Ok((_, Some(gradient), point)) => {
                     (at.parameters, at.point, at.gradient) = (trial, point, gradient);
                     at.iterations += 1;
+                    *rough = distance > FAR;
                     return Ok(true);
                 }
                 // The minimum of the parabola through what is known.
