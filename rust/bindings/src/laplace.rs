@@ -96,16 +96,23 @@ impl Model {
         self.0.flops()
     }
 
+    /// `yearly` has the coefficients that hold one value for each time step, and each row's step.
+    #[pyo3(signature = (runner, start, bounds, hessian, yearly=None))]
     fn minimise<'py>(
         &self,
         runner: &Runner,
         start: Vec<f64>,
         bounds: Matrix<'py>,
         hessian: bool,
+        yearly: Option<(Vec<usize>, Vec<usize>)>,
     ) -> PyResult<Optimum<'py>> {
         let (py, bounds) = (bounds.py(), arrays::fixed_rows(&bounds)?);
-        let found =
-            runner.run(py, |control| minimise(&*self.0, &start, &bounds, hessian, control))?;
+        let (coefficients, steps) = yearly.unwrap_or_default();
+        let yearly = laplace::Yearly { coefficients, steps };
+        let found = runner.run(py, |control| {
+            let fitting = laplace::Fitting::new(&self.0, &yearly, control);
+            minimise(&fitting, &start, &bounds, hessian, control)
+        })?;
         Ok((
             PyArray1::from_vec(py, found.parameters),
             PyArray1::from_vec(py, found.point.latent),
@@ -148,17 +155,21 @@ impl Posterior {
     }
 
     fn gradient<'py>(&self, py: Python<'py>, runner: &Runner) -> PyResult<NewVector<'py>> {
-        Ok(PyArray1::from_vec(py, runner.run(py, |_| self.0.model().gradient(&self.0.mode))?))
+        Ok(PyArray1::from_vec(
+            py,
+            runner.run(py, |control| self.0.model().gradient(&self.0.mode, control))?,
+        ))
     }
 
     fn shift<'py>(&self, py: Python<'py>, runner: &Runner) -> PyResult<NewVector<'py>> {
-        Ok(PyArray1::from_vec(py, runner.run(py, |_| self.0.shift())?))
+        Ok(PyArray1::from_vec(py, runner.run(py, |control| self.0.shift(control))?))
     }
 
     /// A row for each parameter: the derivative of the mode.
     fn sensitivity<'py>(&self, py: Python<'py>, runner: &Runner) -> PyResult<NewMatrix<'py>> {
-        let rows = runner.run(py, |_| self.0.model().sensitivity(&self.0.mode))?;
-        arrays::stack(py, rows, self.0.model().size())
+        let columns = runner.run(py, |_| self.0.sensitivity())?;
+        let values = columns.col_iter().flat_map(|column| column.iter().copied()).collect();
+        arrays::matrix(py, values, [columns.ncols(), columns.nrows()])
     }
 
     fn covariances<'py>(
@@ -167,11 +178,17 @@ impl Posterior {
         design: &Bound<'py, PyAny>,
     ) -> PyResult<NewVector<'py>> {
         let (py, design) = (design.py(), arrays::csr(design)?);
-        Ok(PyArray1::from_vec(py, runner.run(py, |_| self.0.covariances(&design))?))
+        Ok(PyArray1::from_vec(py, runner.run(py, |control| self.0.covariances(&design, control))?))
     }
 
-    fn solve<'py>(&self, runner: &Runner, rows: Matrix<'py>) -> PyResult<NewMatrix<'py>> {
-        each_row(runner, &rows, self.0.model().size(), |row| self.0.factor().solve(&row))
+    fn spread<'py>(
+        &self,
+        runner: &Runner,
+        functions: &Bound<'py, PyAny>,
+    ) -> PyResult<(NewMatrix<'py>, NewMatrix<'py>)> {
+        let (py, functions) = (functions.py(), arrays::csr(functions)?);
+        let (covariance, slopes) = runner.run(py, |_| self.0.spread(&functions))?;
+        Ok((arrays::from_dense(py, &covariance)?, arrays::from_dense(py, &slopes)?))
     }
 
     fn draw<'py>(&self, runner: &Runner, normals: Matrix<'py>) -> PyResult<NewMatrix<'py>> {

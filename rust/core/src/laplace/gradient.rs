@@ -1,4 +1,4 @@
-//! The exact gradient of the Laplace approximation, and how the mode moves with the parameters.
+//! The exact gradient of the Laplace approximation.
 //!
 //! With f the joint loss and Σ = H⁻¹, the derivative in a parameter ψ is
 //!
@@ -8,11 +8,12 @@
 //!
 //! The traces need Σ only where H has entries, and the last term accounts for the moving mode.
 
+use super::model::Block;
 use super::{Mode, Model};
 use crate::likelihoods::{Terms, Want};
 use crate::real::Dual;
 use crate::sparse::dot;
-use crate::{Error, Result};
+use crate::{Control, Error, Result};
 use rayon::prelude::*;
 
 /// What follows from the selected inverse at a mode.
@@ -21,52 +22,52 @@ pub(super) struct Correction {
     pub inverse: Vec<f64>,
     /// u. The mode minus u is the posterior mean, to second order.
     pub skew: Vec<f64>,
-}
-
-/// A block's slots with ∂Q/∂ψ in them, and ∂ log|Q| / ∂ψ, for the parameter at `position`.
-struct PriorSlope<'a> {
-    position: usize,
-    slots: &'a [u32],
-    values: Vec<f64>,
-    log_determinant: f64,
+    pub determinant_slopes: Vec<f64>,
 }
 
 impl Model {
-    pub(super) fn correction<'a>(&self, mode: &'a Mode) -> Result<&'a Correction> {
+    pub(super) fn correction<'a>(
+        &self,
+        mode: &'a Mode,
+        control: &Control,
+    ) -> Result<&'a Correction> {
         // Computed outside the cell: a thread that waits inside it could steal a task that needs it.
         if mode.correction.get().is_none() {
-            let _ = mode.correction.set(self.correct(mode));
+            let _ = mode.correction.set(self.correct(mode, control)?);
         }
-        mode.correction.wait().as_ref().map_err(Error::clone)
+        Ok(mode.correction.wait())
     }
 
     /// The gradient of [`Mode::loss`] in all the parameters.
-    pub fn gradient(&self, mode: &Mode) -> Result<Vec<f64>> {
-        Ok(self.correction(mode)?.gradient.clone())
+    pub fn gradient(&self, mode: &Mode, control: &Control) -> Result<Vec<f64>> {
+        Ok(self.correction(mode, control)?.gradient.clone())
     }
 
-    fn along(&self, mode: &Mode, want: Want) -> Terms {
+    pub(super) fn along(&self, mode: &Mode, want: Want) -> Terms {
         self.likelihood.terms(&mode.eta, &mode.parameters[self.dispersions()], want)
     }
 
-    fn prior_slopes<'a>(
-        &'a self,
-        mode: &'a Mode,
-    ) -> impl ParallelIterator<Item = Result<PriorSlope<'a>>> {
-        let uses = self
-            .blocks
-            .iter()
-            .flat_map(|block| block.prior.parameters().into_iter().map(move |j| (block, j)));
-        uses.collect::<Vec<_>>().into_par_iter().map(|(block, position)| {
-            let prior = block.prior.precision(&Dual::along(&mode.parameters, position))?;
-            let values = prior.values.iter().map(|q| q.slope).collect();
-            Ok(PriorSlope {
-                position,
-                slots: &block.slots,
-                values,
-                log_determinant: prior.log_determinant.slope,
-            })
-        })
+    /// Each block with each of its parameters.
+    pub(super) fn uses(&self) -> Vec<(&Block, usize)> {
+        let own = |block| Block::parameters(block).into_iter().map(move |j| (block, j));
+        self.blocks.iter().flat_map(own).collect()
+    }
+
+    /// The derivative of ½ log|H| in each row's predictors, from the rows' covariances.
+    pub(super) fn determinant_slopes(
+        &self,
+        eta: &[f64],
+        mode: &Mode,
+        covariances: &[f64],
+    ) -> Vec<f64> {
+        let (n, k) = (self.likelihood.rows(), self.likelihood.predictors());
+        let (dispersions, mut slopes) = (&mode.parameters[self.dispersions()], Vec::new());
+        for a in 0..k {
+            let third = self.likelihood.terms(eta, dispersions, Want::AlongPredictor(a));
+            let each = covariances.chunks_exact(k * k).zip(0..n);
+            slopes.extend(each.map(|(covariance, i)| 0.5 * dot(third.curvature(i), covariance)));
+        }
+        slopes
     }
 
     /// W z, for z laid out like the predictors.
@@ -78,21 +79,17 @@ impl Model {
         (0..k).flat_map(|a| (0..n).map(move |i| entry(a, i))).collect()
     }
 
-    fn correct(&self, mode: &Mode) -> Result<Correction> {
+    fn correct(&self, mode: &Mode, control: &Control) -> Result<Correction> {
         let (n, k) = (self.likelihood.rows(), self.likelihood.predictors());
-        let inverse = mode.factor.selected_inverse();
+        let factor = self.factor_at(mode, control)?;
+        let inverse = factor.selected_inverse_with_control(control)?;
         let covariances = self.cliques.covariances(&self.design.latent, &inverse);
         let half_trace = |terms: &Terms, i: usize| {
             0.5 * dot(terms.curvature(i), &covariances[i * k * k..][..k * k])
         };
 
-        // The derivative of ½ log|H| in each row's predictors.
-        let mut determinant_slopes = Vec::with_capacity(n * k);
-        for a in 0..k {
-            let third = self.along(mode, Want::AlongPredictor(a));
-            determinant_slopes.extend((0..n).map(|i| half_trace(&third, i)));
-        }
-        let skew = mode.factor.solve(&self.design.latent.transpose_times(&determinant_slopes));
+        let determinant_slopes = self.determinant_slopes(&mode.eta, mode, &covariances);
+        let skew = factor.solve(&self.design.latent.transpose_times(&determinant_slopes));
         let predictor_skew = self.design.latent.times(&skew);
 
         // The derivative of the loss in each row's offsets: directly, through log|H|, and through
@@ -112,11 +109,11 @@ impl Model {
                 (s + x[i] * x[j] - u[i] * x[j] - u[j] * x[i]) * if i == j { 0.5 } else { 1.0 }
             })
             .collect();
-        let contributions = self.prior_slopes(mode).map(|slope| {
-            let slope = slope?;
-            let sum: f64 =
-                slope.slots.iter().zip(slope.values).map(|(&s, q)| weights[s as usize] * q).sum();
-            Ok((slope.position, sum - 0.5 * slope.log_determinant))
+        let contributions = self.uses().into_par_iter().map(|(block, position)| {
+            let prior = block.prior.precision(&Dual::along(&mode.parameters, position))?;
+            let entries = block.slots.iter().zip(prior.values);
+            let sum: f64 = entries.map(|(&slot, q)| weights[slot as usize] * q.slope).sum();
+            Ok((position, sum - 0.5 * prior.log_determinant.slope))
         });
         for (position, contribution) in contributions.collect::<Result<Vec<_>>>()? {
             gradient[position] += contribution;
@@ -133,37 +130,8 @@ impl Model {
             gradient[penalty.position] += penalty.slope(&mode.parameters);
         }
         match gradient.iter().all(|g| g.is_finite()) {
-            true => Ok(Correction { gradient, inverse, skew }),
+            true => Ok(Correction { gradient, inverse, skew, determinant_slopes }),
             false => Err(Error::NotFinite),
         }
-    }
-
-    /// W times one column of X.
-    pub(super) fn weighed_column(&self, mode: &Mode, position: usize) -> Vec<f64> {
-        let unit: Vec<f64> = self.coefficients().map(|j| f64::from(j == position)).collect();
-        self.weigh(mode, &self.design.fixed.times(&unit))
-    }
-
-    /// The derivative of the mode in each parameter: -Σ ∂²f/∂x∂ψ.
-    pub fn sensitivity(&self, mode: &Mode) -> Result<Vec<Vec<f64>>> {
-        let design = &self.design.latent;
-        let mut mixed = vec![vec![0.0; self.size()]; self.parameters()];
-        for position in self.coefficients() {
-            mixed[position] = design.transpose_times(&self.weighed_column(mode, position));
-        }
-        let products = self.prior_slopes(mode).map(|slope| {
-            let (slope, mut values) = (slope?, vec![0.0; self.pattern.slots()]);
-            slope.slots.iter().zip(slope.values).for_each(|(&slot, q)| values[slot as usize] = q);
-            Ok((slope.position, self.pattern.times(&values, &mode.latent)))
-        });
-        for (position, product) in products.collect::<Result<Vec<_>>>()? {
-            mixed[position].iter_mut().zip(product).for_each(|(sum, term)| *sum += term);
-        }
-        for (j, position) in self.dispersions().enumerate() {
-            mixed[position] =
-                design.transpose_times(&self.along(mode, Want::AlongParameter(j)).gradients());
-        }
-        let solve = |column: Vec<f64>| mode.factor.solve(&column).into_iter().map(|v| -v).collect();
-        Ok(mixed.into_par_iter().map(solve).collect())
     }
 }

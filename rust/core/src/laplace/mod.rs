@@ -10,15 +10,20 @@
 //! at the mode of x, where W is the exact curvature of the rows. Any penalties are added to that.
 
 mod cliques;
+mod coefficients;
 mod gradient;
 mod groups;
+mod information;
+mod mixed;
 mod mode;
 mod model;
 mod objective;
 mod penalty;
 mod posterior;
 
+pub use coefficients::Yearly;
 pub use mode::Mode;
 pub use model::{Design, Model};
+pub use objective::Fitting;
 pub use penalty::Penalty;
 pub use posterior::Posterior;

@@ -6,14 +6,16 @@ use crate::likelihoods::{Terms, Want};
 use crate::real::Dual;
 use crate::sparse::{Factor, dot};
 use crate::{Control, Error, Result, ensure};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock, Weak};
 
-/// The squared distance to the mode, in posterior SDs, at which the search stops.
-const TOLERANCE: f64 = 1e-16;
+/// The squared distance to the mode, in posterior SDs, at which a full search stops.
+pub(super) const TOLERANCE: f64 = 1e-16;
 /// Below this squared distance the loss changes by less than its rounding error.
 const ROUNDING: f64 = 1e-8;
-/// A factor is reused while each step cuts the squared distance to this share.
-const CONTRACTION: f64 = 0.1;
+/// A solve gets through its arithmetic about this many times as slowly as a factorisation.
+const SLOWER_IN_SOLVES: f64 = 12.0;
+/// The steps that the quasi-Newton search remembers.
+const MEMORY: usize = 12;
 const ITERATIONS: usize = 300;
 
 /// The Laplace approximation at one value of the parameters.
@@ -26,9 +28,10 @@ pub struct Mode {
     pub(super) terms: Terms,
     /// Q, in the slots of the Hessian.
     pub(super) precision: Vec<f64>,
-    /// Of the exact Hessian.
-    pub(super) factor: Factor,
-    pub(super) correction: OnceLock<Result<Correction>>,
+    /// Of the exact Hessian. Whoever found the mode decides how long it lives.
+    pub(super) factor: Weak<Factor>,
+    pub(super) kept: Option<Arc<Factor>>,
+    pub(super) correction: OnceLock<Correction>,
 }
 
 /// The joint loss of the data and the latent vector, with the parameters held.
@@ -38,6 +41,7 @@ struct Joint<'a> {
     /// offset + X β.
     base: Vec<f64>,
     precision: Vec<f64>,
+    tolerance: f64,
 }
 
 struct Iterate {
@@ -66,20 +70,67 @@ impl Joint<'_> {
     }
 
     /// The Hessian's factor and `true`, or where it is indefinite that of Fisher scoring.
-    fn factor(&self, at: &Iterate) -> Result<(Factor, bool)> {
+    fn factor(&self, at: &Iterate, control: &Control) -> Result<(Factor, bool)> {
         let model = self.model;
-        let with = |terms: &Terms| {
-            let mut hessian = self.precision.clone();
-            model.cliques.add_curvature(&model.design.latent, terms, &mut hessian);
-            Factor::new(&model.symbolic, &hessian)
-        };
-        match with(&at.terms) {
-            Ok(factor) => Ok((factor, true)),
-            Err(_) => Ok((
-                with(&model.likelihood.terms(&at.eta, self.dispersions, Want::Information))?,
-                false,
-            )),
+        match model.factor(&self.precision, &at.terms, control) {
+            Err(Error::NotPositiveDefinite) => {
+                let terms = model.likelihood.terms(&at.eta, self.dispersions, Want::Information);
+                Ok((model.factor(&self.precision, &terms, control)?, false))
+            }
+            other => Ok((other?, true)),
         }
+    }
+
+    /// L-BFGS from the factor of a Hessian that is no longer the right one. It goes on for as long
+    /// as reaching the mode this way promises to cost less than one more factorisation.
+    ///
+    /// `step` is that factor's solve for the gradient, if it is already known.
+    fn refine(
+        &self,
+        mut at: Iterate,
+        old: &Factor,
+        mut step: Option<Vec<f64>>,
+        control: &Control,
+    ) -> Result<Iterate> {
+        let symbolic = &self.model.symbolic;
+        let solve = SLOWER_IN_SOLVES * 4.0 * symbolic.stored().max(1) as f64;
+        let patience = 4.0 + symbolic.flops() / solve;
+        let mut pairs: Vec<(Vec<f64>, Vec<f64>, f64)> = Vec::new();
+        let mut distances = Vec::new();
+        for _ in 0..ITERATIONS {
+            control.check()?;
+            // Newton's own step may be cut back a long way. A poor one of these is given up.
+            let halvings = if step.is_some() { 50 } else { 2 };
+            let step = step.take().unwrap_or_else(|| quasi_newton(old, &pairs, &at.gradient));
+            let distance = dot(&step, &at.gradient);
+            distances.push(distance);
+            if distance <= self.tolerance {
+                break;
+            }
+            let Some(next) = self.descend(&at, &step, distance, halvings) else {
+                return if halvings > 2 { Err(Error::NoMode) } else { Ok(at) };
+            };
+            let moved = difference(&next.latent, &at.latent);
+            let turned = difference(&next.gradient, &at.gradient);
+            let bend = dot(&moved, &turned);
+            at = next;
+            if bend > 0.0 {
+                pairs.push((moved, turned, bend));
+                pairs.drain(..pairs.len().saturating_sub(MEMORY));
+            }
+            if let [.., earlier, _, _] = distances[..] {
+                let rate = (distance / earlier).ln() / 2.0;
+                let left = (self.tolerance / distance).ln() / rate;
+                if rate >= 0.0 || left > patience {
+                    break;
+                }
+                // The step just taken has all but surely arrived.
+                if left < 0.8 {
+                    break;
+                }
+            }
+        }
+        Ok(at)
     }
 
     /// Moves against `step`, halving it at most `halvings` times until the loss falls.
@@ -99,14 +150,46 @@ impl Joint<'_> {
     }
 }
 
+fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a - b).collect()
+}
+
+/// The two-loop recursion, over steps, their changes in the gradient, and the products of the two.
+fn quasi_newton(old: &Factor, pairs: &[(Vec<f64>, Vec<f64>, f64)], gradient: &[f64]) -> Vec<f64> {
+    let add = |to: &mut [f64], times: f64, other: &[f64]| {
+        to.iter_mut().zip(other).for_each(|(sum, value)| *sum += times * value);
+    };
+    let (mut rest, mut shares) = (gradient.to_vec(), Vec::new());
+    for (moved, turned, bend) in pairs.iter().rev() {
+        let share = dot(moved, &rest) / bend;
+        add(&mut rest, -share, turned);
+        shares.push(share);
+    }
+    let mut step = old.solve(&rest);
+    for ((moved, turned, bend), share) in pairs.iter().zip(shares.into_iter().rev()) {
+        let taken = dot(turned, &step) / bend;
+        add(&mut step, share - taken, moved);
+    }
+    step
+}
+
 impl Model {
+    /// The factor at a mode, which is made again if it has been let go.
+    pub(super) fn factor_at(&self, mode: &Mode, control: &Control) -> Result<Arc<Factor>> {
+        match mode.factor.upgrade() {
+            Some(factor) => Ok(factor),
+            None => self.factor(&mode.precision, &mode.terms, control).map(Arc::new),
+        }
+    }
+
     /// Newton's method from `start`. A factorisation costs many solves, so each one, beginning
-    /// with `nearby`, is reused for as long as it converges fast.
+    /// with `nearby`, is reused for as long as it converges fast, and let go before the next.
     pub fn mode(
         &self,
         parameters: &[f64],
         start: &[f64],
-        nearby: Option<&Mode>,
+        nearby: Option<Arc<Factor>>,
+        tolerance: f64,
         control: &Control,
     ) -> Result<Mode> {
         ensure!(
@@ -128,8 +211,13 @@ impl Model {
         }
         let mut base = self.design.fixed.times(&parameters[self.coefficients()]);
         base.iter_mut().zip(&self.design.offset).for_each(|(eta, offset)| *eta += offset);
-        let joint =
-            Joint { model: self, dispersions: &parameters[self.dispersions()], base, precision };
+        let joint = Joint {
+            model: self,
+            dispersions: &parameters[self.dispersions()],
+            base,
+            precision,
+            tolerance,
+        };
         let penalty: f64 = self.penalties.iter().map(|penalty| penalty.loss(parameters)).sum();
         let constant =
             self.likelihood.constant(joint.dispersions) - 0.5 * log_determinant + penalty;
@@ -138,31 +226,21 @@ impl Model {
         if !(at.loss + constant).is_finite() {
             return Err(Error::NotFinite);
         }
-        let mut own: Option<Factor> = None;
-        // The distances before the last step, and at the last factorisation.
-        let (mut previous, mut factored) = (f64::INFINITY, f64::INFINITY);
+        if let Some(old) = nearby {
+            at = joint.refine(at, &old, None, control)?;
+        }
+        // The distance at the last factorisation.
+        let mut factored = f64::INFINITY;
         for _ in 0..ITERATIONS {
-            control.check()?;
-            if let Some(old) = own.as_ref().or(nearby.map(|mode| &mode.factor)) {
-                let step = old.solve(&at.gradient);
-                let distance = dot(&step, &at.gradient);
-                if distance > TOLERANCE
-                    && distance < CONTRACTION * previous
-                    && let Some(next) = joint.descend(&at, &step, distance, 1)
-                {
-                    (at, previous) = (next, distance);
-                    continue;
-                }
-            }
-            drop(own.take());
-            let (factor, exact) = joint.factor(&at)?;
+            let (factor, exact) = joint.factor(&at, control)?;
             let step = factor.solve(&at.gradient);
             let distance = dot(&step, &at.gradient);
             let stalled = distance < ROUNDING && distance > 0.25 * factored;
-            if distance <= 100.0 * TOLERANCE || (stalled && exact) {
+            if distance <= 100.0 * tolerance || (stalled && exact) {
                 if !exact {
                     return Err(Error::NotPositiveDefinite);
                 }
+                let factor = Arc::new(factor);
                 return Ok(Mode {
                     parameters: parameters.to_vec(),
                     loss: at.loss + constant + 0.5 * factor.log_determinant(),
@@ -170,12 +248,12 @@ impl Model {
                     eta: at.eta,
                     terms: at.terms,
                     precision: joint.precision,
-                    factor,
+                    factor: Arc::downgrade(&factor),
+                    kept: Some(factor),
                     correction: OnceLock::new(),
                 });
             }
-            at = joint.descend(&at, &step, distance, 50).ok_or(Error::NoMode)?;
-            (own, previous, factored) = (Some(factor), distance, distance);
+            (at, factored) = (joint.refine(at, &factor, Some(step), control)?, distance);
         }
         Err(Error::NoMode)
     }

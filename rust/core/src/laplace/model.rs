@@ -3,10 +3,10 @@
 use super::Penalty;
 use super::cliques::Cliques;
 use super::groups::Groups;
-use crate::likelihoods::Likelihood;
+use crate::likelihoods::{Likelihood, Terms};
 use crate::priors::Structure;
-use crate::sparse::{Csr, Ordering, Pattern, Symbolic};
-use crate::{Result, ensure};
+use crate::sparse::{Csr, Factor, Ordering, Pattern, Symbolic};
+use crate::{Control, Result, ensure};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -24,9 +24,17 @@ pub(super) struct Block {
     pub slots: Vec<u32>,
 }
 
+impl Block {
+    pub fn parameters(&self) -> Vec<usize> {
+        self.prior.parameters()
+    }
+}
+
 pub struct Model {
     pub(super) likelihood: Arc<dyn Likelihood>,
     pub(super) design: Design,
+    /// Xᵀ.
+    pub(super) by_coefficient: Csr,
     pub(super) blocks: Vec<Block>,
     pub(super) penalties: Vec<Penalty>,
     pub(super) pattern: Pattern,
@@ -121,6 +129,7 @@ impl Model {
         let ignored = (0..likelihood.rows()).filter(|&i| likelihood.weight(i) == 0.0).collect();
         Ok(Self {
             likelihood,
+            by_coefficient: design.fixed.transposed(),
             design,
             blocks,
             penalties,
@@ -145,6 +154,18 @@ impl Model {
     /// Floating-point operations in one factorisation of the Hessian.
     pub fn flops(&self) -> f64 {
         self.symbolic.flops()
+    }
+
+    /// The factor of Q + Aᵀ W A, for Q in the Hessian's slots.
+    pub(super) fn factor(
+        &self,
+        precision: &[f64],
+        terms: &Terms,
+        control: &Control,
+    ) -> Result<Factor> {
+        let mut hessian = precision.to_vec();
+        self.cliques.add_curvature(&self.design.latent, terms, &mut hessian);
+        Factor::with_control(&self.symbolic, &hessian, control)
     }
 
     /// The cliques of a design within the support.
