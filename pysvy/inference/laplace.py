@@ -1,6 +1,6 @@
 """Fitting a latent Gaussian model by maximum marginal likelihood."""
 
-from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,7 @@ from scipy import sparse
 from pysvy import _core
 from pysvy._errors import InputError
 from pysvy._runtime import runner, running
-from pysvy._types import Floats, Sparse
+from pysvy._types import Floats, Integers, Sparse
 from pysvy.inference.likelihood_fit import Maximum
 from pysvy.io.upgrades import UNNAMED_BLOCK
 from pysvy.model.assembly import Assembly, Design
@@ -20,8 +20,10 @@ from pysvy.model.priors import collapsed
 
 # A saved latent value may be this many of its conditional SDs from the mode.
 _FURTHEST_FROM_MODE = 0.01
-# The quantities whose gradients are held as dense rows at one time.
-_BATCH = 64
+# The quantities whose covariances are found together, when only their variances are wanted.
+_BATCH = 1000
+# Factorisations of this many operations in all take well under a second.
+_CHEAP_FLOPS = 1e9
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class LatentModel:
 
     Attributes:
         response: One row for each observation, as the kernel reads it.
+        steps: Each observation's time step, if it has one.
     """
 
     kernel: str
@@ -38,6 +41,7 @@ class LatentModel:
     assembly: Assembly
     dispersions: int = 0
     weights: Floats | None = None
+    steps: Integers | None = None
 
     @property
     def parameters(self) -> Parameters:
@@ -51,12 +55,19 @@ class LatentModel:
         return _core.Model(pool, likelihood, self.design, structures, count, support, penalties)
 
     def fit(
-        self, pool: _core.Runner, start: Floats, *, hessian: bool = True
+        self, pool: _core.Runner, start: Floats, *, hessian: bool = True, exact: bool = False
     ) -> tuple[Maximum, Floats]:
-        """The maximum, and the mode of the latent vector there."""
+        """The maximum, and the mode of the latent vector there.
+
+        Unless it is `exact`, a costly model takes a short cut to the years' part of the Hessian.
+        """
         try:
-            values, mode, loss, gradient, curvature, _ = self.compile(pool).minimise(
-                pool, start, self.parameters.bounds, hessian
+            compiled, yearly = self.compile(pool), self._yearly()
+            short_cut = None
+            if self.steps is not None and not exact and compiled.flops * len(yearly) > _CHEAP_FLOPS:
+                short_cut = yearly, np.unique(self.steps, return_inverse=True)[1].tolist()
+            values, mode, loss, gradient, curvature, _ = compiled.minimise(
+                pool, start, self.parameters.bounds, hessian, short_cut
             )
         except _core.KernelError as error:
             raise InputError(
@@ -95,6 +106,16 @@ class LatentModel:
         """On the parameters of its terms. They steer the fit, but are no part of its likelihood."""
         used = sorted({j for prior in self.assembly.priors for j in prior.structure.parameters})
         return {j: penalty for j in used if (penalty := self.parameters[j].penalty)}
+
+    def _yearly(self) -> list[int]:
+        """The coefficients whose columns hold one value for each time step and predictor."""
+        if self.steps is None:
+            return []
+        fixed, rows = self.design.fixed, np.arange(self.design.fixed.shape[0])
+        part, row = np.divmod(rows, len(self.steps))
+        labels = part * (self.steps.max() + 1) + self.steps[row]
+        _, first, group = np.unique(labels, return_index=True, return_inverse=True)
+        return np.flatnonzero(abs(fixed - fixed[first[group]]).sum(axis=0) == 0).tolist()
 
     def _likelihood(self) -> _core.Likelihood:
         return _core.Likelihood(self.kernel, self.response.ravel(), self.weights)
@@ -143,13 +164,14 @@ class Posterior:
         threads: int | None,
     ) -> None:
         self.model, self.maximum, self.mode, self._threads = model, maximum, mode, threads
-        pool = runner(threads)
-        self._core = model.compile(pool, support).posterior(pool, maximum.values, mode)
+        with self._running() as pool:
+            self._core = model.compile(pool, support).posterior(pool, maximum.values, mode)
 
     @cached_property
     def shift(self) -> Floats:
         """The latent vector's mean minus its mode, to second order."""
-        return self._core.shift(runner(self._threads))
+        with self._running() as pool:
+            return self._core.shift(pool)
 
     @cached_property
     def _sensitivity(self) -> Floats:
@@ -160,34 +182,31 @@ class Posterior:
         flat = self._core.covariances(runner(self._threads), latent)
         return flat.reshape(-1, predictors, predictors)
 
-    def parameter_variance(self, fixed: Sparse | Floats, latent: Sparse | Floats) -> Floats:
-        """What the parameters add to the variance of quantities with these rows of gradients."""
-        slopes = self._slopes(fixed, latent)
+    def parameter_variance(self, fixed: Sparse, latent: Sparse) -> Floats:
+        """What the parameters add to the variance of many quantities with these gradients."""
+        slopes = latent @ self._sensitivity
+        slopes[:, : fixed.shape[1]] += fixed
         return ((slopes @ self.maximum.covariance) * slopes).sum(axis=1)
 
     def variance(self, fixed: Sparse, latent: Sparse) -> Floats:
         """Of quantities with these rows of gradients in β and in x."""
-        given = [(latent[rows] * solved).sum(axis=1) for rows, solved in self._solved(latent)]
-        return np.concatenate(given) + self.parameter_variance(fixed, latent)
+        batches = [slice(start, start + _BATCH) for start in range(0, latent.shape[0], _BATCH)]
+        return np.concatenate([np.diag(self.covariance(fixed[b], latent[b])) for b in batches])
 
     def covariance(self, fixed: Sparse, latent: Sparse) -> Floats:
-        """Like `variance`, but the whole matrix."""
-        given = np.hstack([latent @ solved.T for _, solved in self._solved(latent)])
-        slopes = self._slopes(fixed, latent)
+        """Like `variance`, but the whole matrix. It is NaN where a gradient is."""
+        latent = sparse.csr_array(latent.sorted_indices())
+        broken = ~np.isfinite(abs(latent).sum(axis=1))
+        latent.data = np.nan_to_num(latent.data, posinf=0, neginf=0)
+        with self._running() as pool:
+            given, slopes = self._core.spread(pool, latent)
+        slopes[:, : fixed.shape[1]] += fixed
         total = given + slopes @ self.maximum.covariance @ slopes.T
+        total[broken] = total[:, broken] = np.nan
         return (total + total.T) / 2
 
-    def _slopes(self, fixed: Sparse | Floats, latent: Sparse | Floats) -> Floats:
-        """Gradients in the parameters, with the mode following them."""
-        slopes = latent @ self._sensitivity
-        slopes[:, : fixed.shape[1]] += fixed
-        return slopes
-
-    def _solved(self, latent: Sparse) -> Iterator[tuple[slice, Floats]]:
-        """Batches of the rows, each times the latent vector's covariance."""
-        for start in range(0, latent.shape[0], _BATCH):
-            rows = slice(start, start + _BATCH)
-            yield rows, self._core.solve(runner(self._threads), latent[rows].toarray())
+    def _running(self) -> AbstractContextManager[_core.Runner]:
+        return running(self._threads, "Working out the uncertainty", "steps")
 
     def draws(self, count: int, generator: np.random.Generator) -> tuple[Floats, Floats]:
         """Joint draws of the parameters and the latent vector, one row each."""

@@ -111,6 +111,7 @@ class SpatialModel:
             self.assembly,
             len(self.family.own_parameters(self.observed)),
             None if (weights == 1).all() else weights,
+            self.rows.steps,
         )
 
     def locate(self, table: Table) -> Sites:
