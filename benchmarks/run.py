@@ -16,12 +16,22 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
-from contests import Contest, Run, ages, cholesky, likelihood, samplers, spatial, surveys
+from contests import (
+    Contest,
+    Run,
+    ages,
+    cholesky,
+    likelihood,
+    production,
+    samplers,
+    spatial,
+    surveys,
+)
 from measuring import peak_gb
 
 import pysvy as sv
 
-MODULES = (cholesky, likelihood, surveys, ages, samplers, spatial)
+MODULES = (cholesky, likelihood, surveys, ages, samplers, spatial, production)
 CONTESTS = {contest.name: contest for module in MODULES for contest in module.CONTESTS}
 
 

@@ -74,7 +74,7 @@ def _missing() -> str | None:
 
 CONTESTS = [
     Contest(
-        f"spatial-{link}", "TMB", 10, partial(ours, link), partial(tmb, link), check, _missing, 1
+        f"spatial-{link}", "TMB", 15, partial(ours, link), partial(tmb, link), check, _missing, 1
     )
     for link in ("iid", "rw")
 ]
