@@ -9,14 +9,16 @@ from released_fits import FOLDER, NAMES, fitted, tables
 
 import pysvy as sv
 from pysvy._runtime import runner
+from pysvy.spatial import SpatialFit
 
 pytestmark = pytest.mark.filterwarnings("ignore::pysvy.SurveyWarning")
 
-# The data barely fix some parameter of these fits. The first release's steps for the Hessian were
-# too long for that, so its standard errors are no reference.
+# The data barely fix some parameter of these fits. The first release's Hessian was then too rough
+# to be a reference for their standard errors.
 RIDGES = [
-    *("poisson_link_gamma", "poisson_link_lognormal_ar1", "poisson_offset", "no_time"),
-    *("random_years", "a_year_without_zeros", "a_year_without_zeros_delta", "no_zeros"),
+    *("poisson_link_gamma", "poisson_link_lognormal_ar1", "delta_gamma_anisotropic", "no_time"),
+    *("poisson_offset", "random_years", "a_year_without_zeros", "a_year_without_zeros_delta"),
+    *("no_zeros", "vertical_all_fields", "vertical_trawl"),
 ]
 
 
@@ -42,24 +44,31 @@ def test_a_new_fit_gives_the_released_numbers(name):
 @pytest.mark.parametrize("name", RIDGES)
 def test_a_fit_on_a_ridge_has_the_released_estimates_and_true_errors(name):
     fit, released = fitted(name), sv.load(FOLDER / f"{name}.pysvy")
-    assert fit.log_likelihood == pytest.approx(released.log_likelihood, abs=1e-6)
+    (model, maximum, mode), (_, old_maximum, _) = engine(fit), engine(released)
+    assert maximum.log_likelihood == pytest.approx(old_maximum.log_likelihood, abs=1e-6)
     new, old = tables(name, fit), tables(name, released)
-    for key in ("index", "uncorrected", "centre", "predictions"):
+    for key in {"index", "uncorrected", "centre", "predictions"} & set(old):
         assert new[key]["estimate"] == pytest.approx(old[key]["estimate"], rel=1e-3), key
-    maximum = fit._maximum
     found = np.sqrt(np.diag(maximum.covariance))[maximum.free]
-    assert found == pytest.approx(centrally_differenced_errors(fit), rel=1e-3)
+    assert found == pytest.approx(centrally_differenced_errors(model, maximum, mode), rel=1e-3)
 
 
-def centrally_differenced_errors(fit):
-    maximum, pool = fit._maximum, runner(1)
-    model, free = fit._model.latent.compile(pool), maximum.free
+def engine(fit):
+    if isinstance(fit, SpatialFit):
+        return fit._model.latent, fit._maximum, fit._mode
+    (inner,) = (part for part in vars(fit).values() if hasattr(part, "maximum"))
+    return inner._model, inner.maximum, inner._mode
+
+
+def centrally_differenced_errors(latent, maximum, mode):
+    pool = runner(1)
+    model, free = latent.compile(pool), maximum.free
     root = np.linalg.cholesky(maximum.covariance[np.ix_(free, free)])
     columns = []
     for direction in root.T:
         length, step = 1e-3 / max(1, abs(direction).max()), np.zeros(len(maximum.values))
         step[free] = length * direction
-        up, down = (model.posterior(pool, maximum.values + s, fit._mode) for s in (step, -step))
+        up, down = (model.posterior(pool, maximum.values + s, mode) for s in (step, -step))
         columns.append(root.T @ (up.gradient(pool) - down.gradient(pool))[free] / (2 * length))
     whitened = (np.array(columns) + np.array(columns).T) / 2
     return np.sqrt(np.diag(root @ np.linalg.solve(whitened, root.T)))

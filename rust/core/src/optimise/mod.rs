@@ -17,6 +17,8 @@ const INFORMED_ITERATIONS: usize = 25;
 /// Squared distances to the optimum, in standard errors, at which BFGS hands over and Newton stops.
 const NEAR: f64 = 1e-6;
 const CONVERGED: f64 = 1e-12;
+/// The Hessian on a curved ridge changes fast with the point, so get closer where that is cheap.
+const VERY_NEAR: f64 = 1e-9;
 /// The same for a heavy objective, where each further digit costs seconds.
 const NEAR_ENOUGH: f64 = 1e-4;
 const CONVERGED_ENOUGH: f64 = 1e-6;
@@ -104,8 +106,11 @@ pub fn minimise<O: Objective>(
         Optimum { parameters: start.to_vec(), point, gradient, hessian: Mat::new(), iterations: 0 };
     let mut search = Search { objective, bounds, control, at, rough: true };
 
-    let (near, converged) =
-        if objective.heavy() { (NEAR_ENOUGH, CONVERGED_ENOUGH) } else { (NEAR, CONVERGED) };
+    let (near, converged) = match (objective.heavy(), O::INFORMED) {
+        (true, _) => (NEAR_ENOUGH, CONVERGED_ENOUGH),
+        (false, true) => (VERY_NEAR, CONVERGED),
+        (false, false) => (NEAR, CONVERGED),
+    };
     let mut curvature = search.rough_hessian()?;
     while search.bfgs(&mut curvature, near)? == Stop::Stuck {
         // The estimate may have gone bad: begin again, for as long as that gains something.
