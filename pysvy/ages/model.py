@@ -119,6 +119,8 @@ class ModelKey(AgeKey):
         size = extent(self.mesh.positions(self._sample.hauls))
         space = Space(self.mesh, size, self.mesh._spacing(self._sites.corners))
         bend_sd, field_sd = sd_parameter("length", "spline_sd"), sd_parameter("space", "spatial_sd")
+        if not any(self._splines):
+            bend_sd = replace(bend_sd, lower=bend_sd.start, upper=bend_sd.start)
         terms = [
             KnownPriors("line", _PART, [(0, _INTERCEPT_SD), (_SLOPE, _SLOPE_SD)], self._line),
             Basis("bends", _PART, bend_sd, _BENDS, self._bends),
